@@ -1,0 +1,3 @@
+"""One configuration per architecture. Private: use the names that `neuromotor` exports."""
+
+import transformers  # noqa: F401  (registration runs now, before any module of this package is half imported)

@@ -1,0 +1,3 @@
+"""From model output to text and events. Private: use the names that `neuromotor` exports."""
+
+import transformers  # noqa: F401  (registration runs now, before any module of this package is half imported)

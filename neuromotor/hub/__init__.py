@@ -1,0 +1,1 @@
+"""The zoo's catalogue, download, conversion, cards and export. Private: use the names that `neuromotor` exports."""

@@ -1,0 +1,3 @@
+"""One model per architecture, and the layers they share. Private: use the names that `neuromotor` exports."""
+
+import transformers  # noqa: F401  (registration runs now, before any module of this package is half imported)

@@ -1,0 +1,1 @@
+"""File readers, all returning one `Recording`. Private: use the names that `neuromotor` exports."""

@@ -1,0 +1,1 @@
+"""A seeded wristband simulator. Private: use the names that `neuromotor` exports."""

@@ -1,0 +1,1 @@
+"""Recipes, personalization and evaluation. Private: use the names that `neuromotor` exports."""

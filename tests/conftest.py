@@ -1,0 +1,34 @@
+import os
+from pathlib import Path
+
+os.environ.update(
+    HF_HUB_OFFLINE="1",
+    HF_HUB_DISABLE_TELEMETRY="1",
+    HF_HUB_DISABLE_PROGRESS_BARS="1",
+    GRADIO_ANALYTICS_ENABLED="False",
+    MPLBACKEND="Agg",
+)
+os.environ.setdefault("OMP_NUM_THREADS", "1")
+
+import pytest
+from hypothesis import settings
+
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(autouse=True)
+def empty_cache(tmp_path_factory, monkeypatch):
+    """No test sees, or fills, the user's cache."""
+    home = tmp_path_factory.mktemp("home")
+    monkeypatch.setenv("NEUROMOTOR_HOME", str(home))
+    return home
+
+
+@pytest.fixture(scope="session")
+def shared():
+    """Third-party recordings and sample files, which cannot be part of this repository."""
+    folder = Path(os.environ.get("NEUROMOTOR_TEST_DATA") or Path(__file__).parents[2] / "shared")
+    if not (folder / "data").is_dir():
+        pytest.skip("needs third-party recordings: set NEUROMOTOR_TEST_DATA to their folder")
+    return folder
