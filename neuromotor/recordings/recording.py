@@ -35,6 +35,7 @@ class Recording:
         targets: (time, targets), a continuous truth such as wrist angles in radians.
         target_names: One name a target.
         metadata: Whatever else the file states, such as `task`, `user` and `stages`.
+        timestamps: (time,), the file's own clock in seconds, where it has one.
     """
 
     signal: np.ndarray
@@ -46,6 +47,7 @@ class Recording:
     targets: np.ndarray | None = None
     target_names: list[str] = field(default_factory=list)
     metadata: dict[str, Any] = field(default_factory=dict)
+    timestamps: np.ndarray | None = None
 
     @property
     def duration(self) -> float:

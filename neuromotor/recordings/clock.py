@@ -1,0 +1,104 @@
+"""The sampling rate that a column of times implies, and the gaps in it."""
+
+import re
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .lazy import BLOCK_VALUES, lazy
+
+_SECONDS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9}
+_UNIT_WORDS = {
+    "s": {"s", "sec", "secs", "second", "seconds"},
+    "ms": {"ms", "msec", "millis", "milliseconds"},
+    "us": {"us", "µs", "μs", "usec", "micros", "microseconds"},
+    "ns": {"ns", "nanoseconds"},
+}
+_UNIX_SECONDS = (6e8, 4.2e9)  # 1989 to 2103
+_LOWEST_RATE_HZ = 20  # a clock that implies less is not counting seconds
+_SAMPLES_JUDGED = 1 << 20
+
+
+class Clock(NamedTuple):
+    """`seconds` is lazy, (time,). Where there is no `rate`, `doubt` says why, to follow "does not state its rate"."""
+
+    rate: float | None = None
+    seconds: Any = None
+    doubt: str = ""
+
+
+def read_clock(times: Any, name: str, known_rate: float | None = None) -> Clock:
+    """What the column `times`, headed `name`, says. `known_rate` settles its unit where nothing else does."""
+    if times is None or len(times) < 2:
+        return Clock()
+    head = np.asarray(times[:_SAMPLES_JUDGED], float)
+    step, error = _step(head)
+    if not step > 0:
+        return Clock(doubt=f" (its column {name!r} does not count up)")
+    unit = _unit(name, head, step, known_rate)
+    if unit is None:
+        readings = ", ".join(f"{1 / step / _SECONDS[unit]:g} Hz if that is {unit}" for unit in ("s", "ms", "us"))
+        return Clock(doubt=f" (its column {name!r} rises by {step:g} a row: {readings})")
+    seconds = lazy(partial(_scaled, times, _SECONDS[unit]), (len(times),), np.float64)
+    return Clock(_roundest(1 / (step * _SECONDS[unit]), error), seconds)
+
+
+def _scaled(times: Any, scale: float, start: int, stop: int) -> np.ndarray:
+    return times[start:stop] * scale
+
+
+def _unit(name: str, head: np.ndarray, step: float, known_rate: float | None) -> str | None:
+    words = set(re.findall(r"[a-zµμ]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).lower()))
+    level = np.nanmedian(head)
+    for unit, seconds in _SECONDS.items():
+        if words & _UNIT_WORDS[unit] or (_UNIX_SECONDS[0] < level * seconds < _UNIX_SECONDS[1] and step * seconds < 1):
+            return unit
+    if known_rate:
+        for unit, seconds in _SECONDS.items():
+            if 0.5 < step * seconds * known_rate < 2:
+                return unit
+    return "s" if 1 / step >= _LOWEST_RATE_HZ else None
+
+
+def _step(times: np.ndarray) -> tuple[float, float]:
+    """The mean step outside gaps, and its relative uncertainty. Stamps may be coarse, or repeat within a packet."""
+    steps = np.diff(times)
+    steps = steps[np.isfinite(steps)]
+    if not (steps > 0).any() or (steps < 0).mean() > 0.25:
+        return 0.0, 0.0
+    usual = np.abs(steps) <= _gap_threshold(steps)
+    total = steps[usual].sum()
+    if total <= 0:
+        return 0.0, 0.0
+    # Each unbroken stretch is timed by its two ends, which are as uncertain as the steps are uneven.
+    unevenness = np.ptp(steps[usual])
+    return float(total / usual.sum()), float(min(0.01, unevenness * np.sqrt(1 + (~usual).sum()) / total))
+
+
+def _gap_threshold(steps: np.ndarray) -> float:
+    rising = steps[steps > 0]
+    typical, high = np.quantile(rising, [0.5, 0.9], method="lower")
+    steady = len(rising) == len(steps) and np.quantile(rising, 0.1) > 0.7 * typical and high < 1.3 * typical
+    return float(1.75 * typical if steady else 4 * high)
+
+
+def _roundest(rate: float, error: float) -> float:
+    """The shortest decimal that the clock cannot tell from `rate`. Clocks drift by 0.02 % against a whole rate."""
+    for decimals in range(6):
+        if abs(round(rate, decimals) - rate) <= rate * max(error, 2e-4 if decimals == 0 else 1e-7):
+            return round(rate, decimals)
+    return rate
+
+
+def find_gaps(seconds: Any) -> list[tuple[int, float]]:
+    """(sample, seconds since the sample before) wherever the clock jumps, forward or back."""
+    steps = np.diff(seconds[:_SAMPLES_JUDGED])
+    steps = steps[np.isfinite(steps)]
+    if not (steps > 0).any():
+        return []
+    threshold, gaps = _gap_threshold(steps), []
+    for start in range(0, len(seconds), BLOCK_VALUES):
+        steps = np.diff(seconds[start : start + BLOCK_VALUES + 1])
+        gaps += [(start + int(i) + 1, float(steps[i])) for i in np.flatnonzero(np.abs(steps) > threshold)]
+    return gaps

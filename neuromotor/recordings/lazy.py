@@ -1,0 +1,127 @@
+"""Arrays that stay on disk and are read by slice. None keeps a file position, so all survive a fork."""
+
+import mmap
+import operator
+import tempfile
+import weakref
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import nullcontext
+from functools import partial
+from math import prod
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+BLOCK_VALUES = 1 << 21
+
+
+class LazyArray:
+    """An array whose rows `start:stop` come from `read(start, stop)`. Indexing gives ndarrays."""
+
+    def __init__(self, read: Callable[[int, int], np.ndarray], shape: Sequence[int], dtype: Any = np.float32) -> None:
+        self._read, self.shape, self.dtype = read, tuple(int(size) for size in shape), np.dtype(dtype)
+
+    @property
+    def ndim(self) -> int:
+        return len(self.shape)
+
+    @property
+    def size(self) -> int:
+        return prod(self.shape)
+
+    def __len__(self) -> int:
+        return self.shape[0]
+
+    def __repr__(self) -> str:
+        return f"LazyArray(shape={self.shape}, dtype={self.dtype})"
+
+    def __getitem__(self, key: Any) -> np.ndarray:
+        if isinstance(key, tuple):
+            rows = self[key[0]]
+            return rows[(slice(None), *key[1:]) if isinstance(key[0], slice) else key[1:]]
+        if not isinstance(key, slice):
+            row = range(len(self))[operator.index(key)]
+            return self[row : row + 1][0]
+        start, stop, step = key.indices(len(self))
+        if step < 0:
+            return self[stop + 1 : start + 1][::step]
+        result = np.empty((max(0, stop - start), *self.shape[1:]), self.dtype)
+        for first in range(start, stop, block_rows(self)):
+            last = min(stop, first + block_rows(self))
+            with np.errstate(over="ignore", invalid="ignore"):
+                result[first - start : last - start] = self._read(first, last)
+        return result[::step]
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> np.ndarray:
+        return self[:].astype(dtype or self.dtype, copy=False)
+
+
+def lazy(read: Callable[[int, int], np.ndarray], shape: Sequence[int], dtype: Any = np.float32) -> Any:
+    """A `LazyArray`, typed so that it can stand in a `Recording`."""
+    return LazyArray(read, shape, dtype)
+
+
+def block_rows(array: Any) -> int:
+    return max(1, BLOCK_VALUES // max(1, prod(array.shape[1:])))
+
+
+def blocks(array: Any) -> Iterator[np.ndarray]:
+    """`array` in consecutive slices of bounded size."""
+    for start in range(0, len(array), block_rows(array)):
+        yield array[start : start + block_rows(array)]
+
+
+def columns_of(array: Any, columns: Sequence[int], scales: Any = None) -> Any:
+    """Some columns of a (time, columns) array as lazy float32, each multiplied by its scale."""
+    every = list(columns) == list(range(array.shape[1]))
+    scales = None if scales is None or np.all(np.equal(scales, 1)) else np.asarray(scales, float)
+    return lazy(partial(_read_columns, array, slice(None) if every else columns, scales), (len(array), len(columns)))
+
+
+def _read_columns(array: Any, columns: Any, scales: np.ndarray | None, start: int, stop: int) -> np.ndarray:
+    step = block_rows(array)
+    rows = np.concatenate([array[first : min(stop, first + step)][:, columns] for first in range(start, stop, step)])
+    return rows if scales is None else rows * scales
+
+
+class Spool:
+    """A nameless temporary file, for what has to be parsed or inflated before it can be sliced."""
+
+    def __init__(self) -> None:
+        self.file = tempfile.TemporaryFile(prefix="neuromotor-")  # noqa: SIM115
+        weakref.finalize(self, self.file.close)
+
+    @property
+    def size(self) -> int:
+        return self.file.tell()
+
+    def write(self, data: bytes | np.ndarray) -> None:
+        self.file.write(data.tobytes() if isinstance(data, np.ndarray) else data)
+        self.file.flush()
+
+
+def read_stored(
+    store: Path | Spool, offset: int, shape: Sequence[int], dtype: Any, order: Any, key: Any = ()
+) -> np.ndarray:
+    """A copy of `array[key]`, for the array that lies `offset` bytes into `store`."""
+    if not prod(shape):
+        return np.empty(shape, dtype)[key]
+    # Mapping anew for each read returns the pages, so that memory does not grow along the file.
+    with nullcontext(store.file) if isinstance(store, Spool) else store.open("rb") as file:
+        try:
+            mapped = mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
+            return np.array(np.ndarray(shape, dtype, mapped, offset, order=order)[key])
+        except (TypeError, ValueError) as error:
+            raise ValueError(f"{file.name} is shorter than its header says. Copy or export it again.") from error
+
+
+def stored(store: Path | Spool, offset: int, shape: Sequence[int], dtype: Any, order: str = "C") -> Any:
+    """The array that lies `offset` bytes into `store`, lazily."""
+    return lazy(partial(_read_rows, store, offset, shape, dtype, order), shape, dtype)
+
+
+def _read_rows(
+    store: Path | Spool, offset: int, shape: Sequence[int], dtype: Any, order: str, start: int, stop: int
+) -> np.ndarray:
+    return read_stored(store, offset, shape, dtype, order, slice(start, stop))

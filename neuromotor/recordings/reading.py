@@ -1,0 +1,104 @@
+"""One entry for every format."""
+
+import os
+from collections.abc import Callable
+from dataclasses import replace
+from importlib import import_module
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .recording import Recording
+from .request import MAX_BYTES, MAX_MEMORY_BYTES, Channels, Refusal, Request, make_request, reading_as, size_text
+
+# Suffixes, what messages call the format, and its reader. Readers load on use, since some import much.
+_FORMATS = (
+    ((".hdf5", ".h5", ".hdf"), "an HDF5 file", "arrays.read_hdf5"),
+    ((".csv", ".tsv", ".txt"), "a table", "tables.read_table"),
+    ((".npy",), "an NPY file", "arrays.read_npy"),
+    ((".npz",), "an NPZ file", "arrays.read_npz"),
+    ((".mat",), "a MAT file", "arrays.read_mat"),
+    ((".edf", ".bdf"), "an EDF or BDF file", "mne_files.read_edf"),
+    ((".fif",), "a FIF file", "mne_files.read_fif"),
+    ((".xdf",), "an XDF file", "xdf.read_xdf"),
+)
+SUFFIXES = tuple(suffix for suffixes, _, _ in _FORMATS for suffix in suffixes)
+
+
+def read_recording(
+    source: Any, *, channels: Channels = None, sampling_rate: float | None = None, unit: str | None = None
+) -> Recording:
+    """Read a recording into memory.
+
+    Args:
+        source: A path (HDF5, CSV, TSV, TXT, NPY, NPZ, MAT, EDF, BDF, FIF, XDF, or a BIDS folder with one
+            recording) or an MNE `Raw`.
+        channels: Names, patterns such as "EMG*", or positions from 0 such as "0-7", as a list or joined by commas.
+            In a file with several arrays or streams, the name of one comes first. By default every channel but
+            time, index, marker and motion columns.
+        sampling_rate: In Hz. It replaces what the file says; nothing is resampled.
+        unit: "V", "mV", "uV", or "raw" for none. It replaces what the file says; nothing is converted.
+
+    Returns:
+        A `Recording` whose signal is float32, (time, channels).
+
+    Raises:
+        ValueError: The file is damaged, too large, or leaves open something that an option settles.
+    """
+    recording = open_recording(source, channels=channels, sampling_rate=sampling_rate, unit=unit)
+    size = 4 * recording.signal.size
+    if size > MAX_MEMORY_BYTES:
+        raise Refusal(
+            f"{source} holds {size_text(size)} of signal, over the limit of {size_text(MAX_MEMORY_BYTES)} for reading "
+            "into memory. Give its path to a pipeline or to load_dataset, which read by slice, or choose channels=."
+        )
+    arrays: dict[str, Any] = {name: getattr(recording, name) for name in ("signal", "targets", "timestamps")}
+    arrays = {name: np.asarray(array) for name, array in arrays.items() if array is not None}
+    return replace(recording, **arrays)
+
+
+def open_recording(
+    source: Any,
+    *,
+    channels: Channels = None,
+    sampling_rate: float | None = None,
+    unit: str | None = None,
+    targets: Channels = None,
+    max_bytes: int = MAX_BYTES,
+) -> Recording:
+    """As `read_recording`, but the signal, targets and timestamps stay on disk until they are sliced.
+
+    `targets` names columns to return as targets. `max_bytes` limits the file, what it inflates to, and its signal.
+    """
+    if not isinstance(source, str | os.PathLike):
+        if not (hasattr(source, "info") and hasattr(source, "n_times")):
+            raise Refusal(f"Cannot read a recording from {type(source).__name__}. Give a file's path or an MNE Raw.")
+        request = make_request("The Raw", channels, sampling_rate, unit, targets, max_bytes)
+        return _reader("mne_files.from_raw")(source, request)
+    path = _file_of(source)
+    request = make_request(path.name, channels, sampling_rate, unit, targets, max_bytes)
+    if not path.stat().st_size:
+        raise Refusal(f"{path.name} is empty. Record or export it again.")
+    request.check_bytes(path.stat().st_size)
+    for suffixes, kind, reader in _FORMATS:
+        if path.suffix.lower() in suffixes:
+            with reading_as(path.name, kind):
+                recording = _reader(reader)(path, request)
+            request.check_shape(*recording.signal.shape)
+            return recording
+    raise Refusal(f"{path.name} is not in a format that can be read. Its name must end in {', '.join(SUFFIXES)}.")
+
+
+def _reader(name: str) -> Callable[[Any, Request], Recording]:
+    module, _, function = name.partition(".")
+    return getattr(import_module(f"{__package__}.{module}"), function)
+
+
+def _file_of(source: str | os.PathLike[str]) -> Path:
+    path = Path(source).expanduser().absolute()
+    if not path.exists():
+        raise FileNotFoundError(f"{os.fspath(source)} does not exist. Check the path.")
+    if not path.is_file():
+        raise Refusal(f"{os.fspath(source)} is not a regular file. Save the recording to a file first.")
+    return path
