@@ -1,0 +1,59 @@
+"""A KenLM n-gram model of the characters within words."""
+
+import os
+from importlib import import_module
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+WordState = Any  # KenLM's state within a word, or None while no word is open
+
+
+def _import_kenlm() -> ModuleType:
+    try:
+        return import_module("kenlm")
+    except ImportError as error:
+        raise ImportError("A language model needs kenlm. Run `pip install kenlm`.") from error
+
+
+class CharacterLanguageModel:
+    """Scores text a character at a time. It holds no decoding state, so any number of searches can share one.
+
+    `path` is an ARPA or KenLM binary file in which each token is a character and each sentence is a word.
+    Every score is a log10 probability.
+    """
+
+    def __init__(self, path: str | os.PathLike[str]) -> None:
+        self.path = Path(path).expanduser()
+        if not self.path.is_file():
+            raise FileNotFoundError(f"There is no language model file at {path}. Give an ARPA or KenLM binary file.")
+        self.path.open("rb").close()  # an unreadable file is not a damaged one
+        kenlm = _import_kenlm()
+        config = kenlm.Config()
+        config.show_progress, config.arpa_complain = False, kenlm.ARPALoadComplain.NONE
+        try:
+            self._model = kenlm.Model(os.fsencode(self.path), config)
+        except (OSError, RuntimeError, UnicodeError) as error:  # KenLM quotes the file's first line, text or not
+            raise ValueError(
+                f"{path} is not a language model that KenLM can read. Give a complete ARPA or KenLM binary file "
+                "of order 2 to 6; if it was downloaded, download it again."
+            ) from error
+        self._new_state = kenlm.State
+        self._word_start = kenlm.State()
+        self._model.BeginSentenceWrite(self._word_start)
+        self._unknown = self._model.score("<unk>", bos=False, eos=False)
+
+    def __reduce__(self) -> tuple[type, tuple[Path]]:
+        return type(self), (self.path,)
+
+    def __contains__(self, character: str) -> bool:
+        return character in self._model
+
+    def extend(self, state: WordState, character: str) -> tuple[float, WordState]:
+        """The score of a `character` that is in the vocabulary, and the state after it."""
+        after = self._new_state()
+        return self._model.BaseScore(self._word_start if state is None else state, character, after), after
+
+    def end_word(self, state: WordState) -> float:
+        """The score of a key outside the vocabulary: that of the open word's end, or else of an unknown token."""
+        return self._unknown if state is None else self._model.BaseScore(state, "</s>", self._new_state())
