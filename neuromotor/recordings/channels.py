@@ -92,7 +92,8 @@ def choose_channels(columns: Sequence[Column], request: Request) -> list[int]:
 
 
 def _evident_signal(columns: Sequence[Column], request: Request, targets: list[int]) -> list[int]:
-    left = [i for i, column in enumerate(columns) if column.kind not in NOT_SIGNALS and i not in targets]
+    unwanted = set(NOT_SIGNALS) - {"motion"} if request.is_truth else NOT_SIGNALS
+    left = [i for i, column in enumerate(columns) if column.kind not in unwanted and i not in targets]
     if not left:
         raise Refusal(
             f"{request.name} has no column that looks like signal: "
@@ -100,7 +101,7 @@ def _evident_signal(columns: Sequence[Column], request: Request, targets: list[i
         )
     kinds = {columns[i].kind for i in left}
     # Electrode names such as A1 or Ref are not all known, and C1 may be just the first channel.
-    if len(kinds) == 1 or kinds == {"eeg", "unknown"}:
+    if len(kinds) == 1 or kinds == {"eeg", "unknown"} or request.is_truth:
         return left
     groups = {kind: [columns[i].name for i in left if columns[i].kind == kind] for kind in sorted(kinds)}
     titles = {"other": "other sensors", "unknown": "unknown kind"}

@@ -10,7 +10,7 @@ from .text import number_in, read_sheet
 _TIME_COLUMNS = ("time", "onset", "time_s", "seconds")
 _LABEL_COLUMNS = ("label", "name", "gesture", "event", "trial_type", "value")
 # Rows that describe a stretch of Meta's BIDS copies, not something the person did.
-STRETCHES = ("stage_start", "prompt", "handwriting_prompt")
+STRETCHES = ("stage", "stage_start", "prompt", "handwriting_prompt")
 
 
 def read_events(path: StrPath) -> list[Event]:

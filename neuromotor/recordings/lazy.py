@@ -85,6 +85,12 @@ def _read_columns(array: Any, columns: Any, scales: np.ndarray | None, start: in
     return rows if scales is None else rows * scales
 
 
+def file_stamp(path: Path) -> tuple[int, int]:
+    """Size and time of modification, which change when the file does."""
+    status = path.stat()
+    return status.st_size, status.st_mtime_ns
+
+
 class Spool:
     """A nameless temporary file, for what has to be parsed or inflated before it can be sliced."""
 

@@ -1,7 +1,7 @@
 """Meta's two HDF5 layouts: handwriting, gestures and wrist in one, typing in the other."""
 
 import json
-from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -43,7 +43,7 @@ def read_release(path: Path, request: Request) -> Recording:
         if table.dtype.hasobject or table.dtype.itemsize > 1 << 16:
             raise ValueError("its samples are not plain numbers")
         columns = [Column(f"{field}_{i:02}", "emg") for field in fields for i in range(table.dtype[field].shape[0])]
-        chosen = choose_channels(columns, request)
+        chosen = choose_channels(columns, replace(request, targets=()))
         read = partial(_read_fields, path, table.name)
         signal = lazy(partial(read, fields), (len(table), len(columns)))
         recording = Recording(
@@ -58,7 +58,8 @@ def read_release(path: Path, request: Request) -> Recording:
             known = [Column(name) for name in WRIST_ANGLES[: angles.shape[1]]]
             wanted = find_columns(known, request.targets or ["*"], request)
             recording.targets, recording.target_names = columns_of(angles, wanted), [known[i].name for i in wanted]
-        (_add_typing_labels if typing else _add_labels)(recording, table)
+        if request.labels:
+            (_add_typing_labels if typing else _add_labels)(recording, table)
     return recording
 
 
@@ -123,13 +124,13 @@ def _events(table: h5py.Dataset, recording: Recording, labels: list, times: list
     return sorted(events, key=lambda event: event.time)
 
 
-def samples_at(path: Path, times: Sequence[float]) -> np.ndarray:
+def samples_at(path: Path, times: Any) -> np.ndarray:
     """The first sample at or after each Unix time."""
     with open_hdf5(path) as file:
         return _samples_at(_table(file), times)
 
 
-def _samples_at(table: h5py.Dataset, times: Sequence[float]) -> np.ndarray:
+def _samples_at(table: h5py.Dataset, times: Any) -> np.ndarray:
     """`searchsorted` on the clock. It is interleaved with the signal, so reading all of it would read the file."""
     wanted = np.array(times, float)
     first, last = _clock(table, np.array([0, len(table) - 1]))

@@ -66,10 +66,12 @@ def open_recording(
     unit: str | None = None,
     targets: Channels = None,
     max_bytes: int = MAX_BYTES,
+    labels: bool = True,
 ) -> Recording:
     """As `read_recording`, but the signal, targets and timestamps stay on disk until they are sliced.
 
     `targets` names columns to return as targets. `max_bytes` limits the file, what it inflates to, and its signal.
+    With `labels=False`, prompts and events may be left out.
     """
     if not isinstance(source, str | os.PathLike):
         if not (hasattr(source, "info") and hasattr(source, "n_times")):
@@ -78,6 +80,16 @@ def open_recording(
         return _reader("mne_files.from_raw")(source, request)
     path = _file_of(source)
     request = make_request(path.name, channels, sampling_rate, unit, targets, max_bytes)
+    return _open(path, replace(request, labels=labels))
+
+
+def open_truth(source: str | os.PathLike[str]) -> Recording:
+    """A file of forces, angles or other targets, as the signal of a recording. Its rate is NaN if it states none."""
+    path = _file_of(source)
+    return _open(path, Request(path.name, is_truth=True))
+
+
+def _open(path: Path, request: Request) -> Recording:
     if not path.stat().st_size:
         raise Refusal(f"{path.name} is empty. Record or export it again.")
     request.check_bytes(path.stat().st_size)

@@ -42,6 +42,8 @@ class Request:
     unit: str | None = None
     targets: tuple[str | int, ...] = ()
     max_bytes: int = MAX_BYTES
+    labels: bool = True  # false where only the signal will be used, which may save time
+    is_truth: bool = False  # the file holds targets: any sensor counts, and a missing rate is NaN
 
     def check_bytes(self, count: float, what: str = "holds") -> None:
         if count > self.max_bytes:
@@ -68,6 +70,8 @@ class Request:
         if stated is not None and not 0 < stated <= MAX_RATE_HZ:
             stated, found = None, f" (it gives {stated:g} Hz)"
         if self.sampling_rate is None:
+            if stated is None and self.is_truth:
+                return math.nan
             if stated is None:
                 raise Refusal(f"{self.name} does not state its sampling rate{found}. Give it in Hz with {RATE_OPTION}.")
             return float(stated)
@@ -81,7 +85,7 @@ class Request:
 
     def units(self, stated: Sequence[str | None]) -> tuple[str | None, list[float]]:
         """One unit for channels whose own are `stated`, and the factor that brings each channel to it."""
-        units = [voltage_unit(unit) for unit in stated]
+        units = [None if self.is_truth else voltage_unit(unit) for unit in stated]
         known = [unit for unit in units if unit]
         common = known[0] if len(known) == len(units) else None
         scales = [VOLTS[unit] / VOLTS[common] for unit in known] if common else [1.0] * len(units)

@@ -8,16 +8,19 @@ from functools import partial
 from math import prod
 from pathlib import Path
 from typing import IO, Any
+from weakref import WeakValueDictionary
 
 import h5py
 import numpy as np
 
 from .hdf5 import checked, member, open_hdf5, text_attribute
-from .lazy import Spool, read_stored
+from .lazy import Spool, file_stamp, read_stored
 from .request import Refusal, Request, reading_as
 
 MAX_VARIABLES = 10_000
 _MAX_TEXT_BYTES = 4096  # of one name or unit
+# Recordings that are takes of one array share its inflated copy for as long as any of them lives.
+_IN_USE: "WeakValueDictionary[tuple[Any, ...], _Inflated]" = WeakValueDictionary()
 
 
 @dataclass
@@ -99,6 +102,7 @@ def npz_variables(path: Path, request: Request) -> dict[str, Variable]:
                 if not dtype.hasobject and offset + prod(shape) * dtype.itemsize > entry.file_size:
                     raise ValueError(f"{entry.filename} is shorter than its header says")
                 read = _Inflated(path, entry.filename, (offset, shape, dtype, order))
+                read = _IN_USE.setdefault((path, *file_stamp(path), entry.filename), read)
                 variables[entry.filename.removesuffix(".npy")] = Variable(shape, dtype, read)
     return variables
 
