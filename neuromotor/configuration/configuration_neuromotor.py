@@ -1,0 +1,145 @@
+"""What the configurations of all architectures share."""
+
+from collections.abc import Sequence
+from dataclasses import fields
+from typing import Any, ClassVar
+
+from transformers import PreTrainedConfig
+
+FORMAT_VERSION = 1
+
+
+class NeuromotorConfig(PreTrainedConfig):
+    """Base of every configuration. Rates, windows and bands belong to the feature extractor.
+
+    Args:
+        num_channels: Electrodes or sensors in the signal.
+        simulated: The weights have seen only simulated signal, and pipelines warn of it.
+        format_version: Layout of the saved folder.
+    """
+
+    keys_to_ignore_at_inference: ClassVar[list[str]] = ["last_hidden_state", "hidden_states", "state", "features"]
+
+    num_channels: int = 16
+    simulated: bool = False
+    format_version: int = FORMAT_VERSION
+
+    def __post_init__(self, **kwargs: Any) -> None:
+        # A repository names its own pipeline code, which `pipeline` would then insist on running.
+        if __name__.startswith("neuromotor."):
+            kwargs.pop("custom_pipelines", None)
+        for field in fields(self):
+            setattr(self, field.name, _as_in_json(getattr(self, field.name)))
+        super().__post_init__(**kwargs)
+        self._check()
+
+    def _check(self) -> None:
+        """Raise ValueError for settings that describe no model."""
+        if self.format_version > FORMAT_VERSION:
+            raise ValueError(
+                f"This model has format version {self.format_version}, and this neuromotor reads up to "
+                f"{FORMAT_VERSION}. Upgrade neuromotor."
+            )
+        self._check_counts("num_channels")
+
+    def _label_names(self) -> list[str]:
+        return [self.id2label[index] for index in range(self.num_labels)]
+
+    def _check_counts(self, *names: str, least: int = 1) -> None:
+        for name in names:
+            value = getattr(self, name)
+            values = value if isinstance(value, Sequence) else [value]
+            if not values or not all(isinstance(v, int) and v >= least for v in values):
+                raise ValueError(f"`{name}` takes whole numbers of {least} or more, not {value!r}.")
+
+    def _check_choice(self, name: str, *choices: str) -> None:
+        if getattr(self, name) not in choices:
+            raise ValueError(f"`{name}` is one of {', '.join(map(repr, choices))}, not {getattr(self, name)!r}.")
+
+
+def _as_in_json(value: Any) -> Any:
+    """Tuples and arrays as lists, so that a configuration equals itself after saving."""
+    if isinstance(value, (tuple, list)):
+        return [_as_in_json(item) for item in value]
+    return value.tolist() if hasattr(value, "tolist") else value
+
+
+class EmgConfig(NeuromotorConfig):
+    """Base of the causal EMG models.
+
+    Args:
+        max_rotation: In training, each example's ring of electrodes turns by up to this many places either way.
+    """
+
+    max_rotation: int = 0
+
+    def _check(self) -> None:
+        super()._check()
+        self._check_counts("max_rotation", least=0)
+
+    def _windows(self) -> list[tuple[int, int]]:
+        """Kernel and stride of each layer that shortens the sequence, in order."""
+        return []
+
+    @property
+    def receptive_field(self) -> int:
+        """Input frames that the first output needs."""
+        frames = 1
+        for kernel, stride in reversed(self._windows()):
+            frames = (frames - 1) * stride + kernel
+        return frames
+
+    @property
+    def frame_stride(self) -> int:
+        """Input frames from one output to the next."""
+        total = 1
+        for _, stride in self._windows():
+            total *= stride
+        return total
+
+    def output_length(self, frames: Any) -> Any:
+        """Outputs for this many input frames: an int, an array or a tensor."""
+        outputs = (frames - self.receptive_field) // self.frame_stride + 1
+        return outputs * (outputs > 0)
+
+
+class MpfConfig(EmgConfig):
+    """Base of the models that read MPF matrices, (frames, bands, channels, channels).
+
+    Args:
+        num_bands: Frequency bands of the feature extractor.
+        num_adjacent_cov: Matrix entries are used up to this distance around the ring.
+        invariance_hidden_dims: Widths of the rotation-invariant layers.
+        invariance_offsets: Turns of the ring that they average over.
+        invariance_act: Their activation.
+        mask_dims: Axes masked in training, from "T" (time), "F" (band) and "C" (channel).
+        mask_max_num_masks: Most masks on each of those axes.
+        mask_max_lengths: Each mask on that axis is shorter than this.
+        mask_value: What masked entries become.
+    """
+
+    num_bands: int = 6
+    num_adjacent_cov: int = 3
+    invariance_hidden_dims: Sequence[int] = (512,)
+    invariance_offsets: Sequence[int] = (-1, 0, 1)
+    invariance_act: str = "leaky_relu"
+    mask_dims: str = ""
+    mask_max_num_masks: Sequence[int] = ()
+    mask_max_lengths: Sequence[int] = ()
+    mask_value: float = 0.0
+
+    def _check(self) -> None:
+        super()._check()
+        self._check_counts("num_bands", "invariance_hidden_dims")
+        self._check_counts("num_adjacent_cov", least=0)
+        if not self.invariance_offsets:
+            raise ValueError("`invariance_offsets` needs at least one offset; [0] turns the averaging off.")
+        if set(self.mask_dims) - set("TFC"):
+            raise ValueError(f'`mask_dims` takes letters from "TFC", not {self.mask_dims!r}.')
+        if min(len(self.mask_max_num_masks), len(self.mask_max_lengths)) < len(self.mask_dims):
+            raise ValueError("`mask_max_num_masks` and `mask_max_lengths` need a value for each of `mask_dims`.")
+
+    @property
+    def feature_shape(self) -> tuple[int, ...]:
+        """Shape of one input frame."""
+        return (self.num_bands, self.num_channels, self.num_channels)

@@ -1,0 +1,124 @@
+"""BrainModule's layers. Sequences are (batch, channels, frames)."""
+
+import math
+
+import torch
+import torch.nn.functional as F
+from torch import Tensor, nn
+from transformers import initialization as init
+
+from ..configuration.configuration_brain_module import BrainModuleConfig
+from .modeling_layers import activation, masked_batch_norm
+from .modeling_neuromotor import frame_mask
+
+_HARMONICS = 32  # spatial frequencies along each axis
+_MARGIN = 0.2  # around the unit square, so that opposite edges do not meet
+
+
+def zero_padding(x: Tensor, lengths: Tensor | None) -> Tensor:
+    """Padding must look like the zeros that a convolution sees past the end of a lone example."""
+    return x if lengths is None else x.masked_fill(~frame_mask(lengths, x.shape[2])[:, None], 0)
+
+
+class SpatialAttention(nn.Module):
+    """Each virtual channel is a softmax over the sensors of a learned function of their positions."""
+
+    def __init__(self, config: BrainModuleConfig) -> None:
+        super().__init__()
+        self.config = config
+        self.heads = nn.Parameter(torch.empty(config.num_virtual_channels, 2 * _HARMONICS**2))
+
+    def init_own_weights(self) -> None:
+        init.normal_(self.heads, std=self.heads.shape[1] ** -0.5)
+
+    def forward(self, x: Tensor) -> Tensor:
+        positions = torch.tensor(self.config.sensor_positions, dtype=torch.float64)[:, :2]
+        positions = positions - positions.amin(dim=0)
+        positions = positions / positions.amax(dim=0).clamp(min=torch.finfo(torch.float64).tiny)
+        turns = 2 * math.pi * (positions[..., None] + _MARGIN) / (1 + 2 * _MARGIN) * torch.arange(_HARMONICS)
+        phases = (turns[:, 0, :, None] + turns[:, 1, None, :]).flatten(1)
+        scores = self.heads @ torch.cat([phases.cos(), phases.sin()], dim=1).T.to(self.heads)
+        if self.training:
+            dropped = (positions - torch.rand(2)).norm(dim=1) <= self.config.spatial_dropout
+            if not dropped.all():
+                scores = scores.masked_fill(dropped.to(x.device), -torch.inf)
+        return scores.softmax(dim=1) @ x
+
+
+def spectrogram(x: Tensor, n_fft: int, keep_complex: bool) -> Tensor:
+    """Channels become (channel, frequency, real or imaginary), or (channel, frequency) magnitudes."""
+    hop = n_fft // 2
+    if x.shape[2] <= hop:
+        raise ValueError(f"`n_fft={n_fft}` needs windows of more than {hop} samples, not {x.shape[2]}.")
+    padded = F.pad(F.pad(x, (0, -x.shape[2] % hop)), (n_fft // 4, n_fft // 4), mode="reflect").flatten(0, 1)
+    padded = padded.to(torch.promote_types(x.dtype, torch.float32))  # the FFT has no half precision
+    window = torch.hann_window(n_fft, dtype=padded.dtype, device=x.device)
+    bins = torch.stft(padded, n_fft, hop, window=window / window.norm(), return_complex=True)
+    parts = torch.view_as_real(bins).mT if keep_complex else bins.abs()
+    return parts.reshape(len(x), -1, bins.shape[-1]).to(x.dtype)
+
+
+def drop_channels(x: Tensor, config: BrainModuleConfig) -> Tensor:
+    """Silence whole channels at random, and scale up the others."""
+    # Sensors may have several rows each by now; virtual channels have no type.
+    x = x.unflatten(1, (config.num_virtual_channels if config.spatial_attention else config.num_channels, -1))
+    dropped = torch.rand(*x.shape[:2], 1, 1, device=x.device) < config.channel_dropout
+    if config.channel_dropout_type is not None and not config.spatial_attention:
+        eligible = [kind == config.channel_dropout_type for kind in config.channel_types or ()]
+        dropped &= torch.tensor(eligible, device=x.device)[:, None, None]
+    scale = x.shape[1] / (~dropped).sum(dim=1, keepdim=True).clamp(min=1)
+    return (x.masked_fill(dropped, 0) * scale.to(x.dtype)).flatten(1, 2)
+
+
+class SubjectLayers(nn.Module):
+    """A linear map of the channels for each person."""
+
+    def __init__(self, config: BrainModuleConfig, inputs: int, outputs: int) -> None:
+        super().__init__()
+        self.identity = config.subject_layers_id
+        self.weights = nn.Parameter(torch.empty(config.num_subjects, inputs, outputs))
+
+    def init_own_weights(self) -> None:
+        _, inputs, outputs = self.weights.shape
+        if self.identity:
+            init.copy_(self.weights, torch.eye(inputs, outputs).expand_as(self.weights))
+        else:
+            init.normal_(self.weights, std=inputs**-0.5)
+
+    def forward(self, x: Tensor, subject_ids: Tensor) -> Tensor:
+        return self.weights[subject_ids].mT @ x
+
+
+class SubjectEmbedding(nn.Module):
+    """A vector for each person, appended as channels. It is stored small and scaled up, so that it learns faster."""
+
+    def __init__(self, config: BrainModuleConfig) -> None:
+        super().__init__()
+        self.scale = config.embedding_scale
+        self.weight = nn.Parameter(torch.empty(config.num_subjects, config.subject_dim))
+
+    def init_own_weights(self) -> None:
+        init.normal_(self.weight, std=1 / self.scale)
+
+    def forward(self, x: Tensor, subject_ids: Tensor) -> Tensor:
+        return torch.cat([x, (self.weight[subject_ids] * self.scale)[..., None].expand(-1, -1, x.shape[2])], dim=1)
+
+
+class DilatedBlock(nn.Module):
+    def __init__(self, config: BrainModuleConfig, index: int, inputs: int, width: int) -> None:
+        super().__init__()
+        dilation = int(config.dilation_growth ** (index % config.dilation_period))
+        self.conv = nn.Conv1d(inputs, width, config.kernel_size, padding="same", dilation=dilation)
+        self.batch_norm = nn.BatchNorm1d(width) if config.batch_norm else None
+        self.act = activation(config.hidden_act)
+        self.dropout = nn.Dropout(config.dropout)
+        self.skip = nn.Conv1d(inputs, width, 1) if inputs != width else nn.Identity()
+        gated = config.glu and (index + 1) % config.glu == 0
+        self.gate = nn.Conv1d(width, 2 * width, 1 + 2 * config.glu_context, padding="same") if gated else None
+
+    def forward(self, x: Tensor, lengths: Tensor | None) -> Tensor:
+        y = self.conv(x)
+        if self.batch_norm is not None:
+            y = self.batch_norm(y) if lengths is None else masked_batch_norm(self.batch_norm, y.mT, lengths).mT
+        x = zero_padding(self.skip(x) + self.dropout(self.act(y)), lengths)
+        return x if self.gate is None else zero_padding(F.glu(self.gate(x), dim=1), lengths)
