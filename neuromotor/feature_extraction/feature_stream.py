@@ -1,0 +1,101 @@
+"""From chunks of raw signal to feature frames: units, resampling, filter, context and framing."""
+
+import math
+from collections.abc import Iterator, Sequence
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import torch
+
+from .signal_checks import SignalWatch, as_signal, finite_samples
+from .signal_filters import HighPass, Resampler
+
+BLOCK_SAMPLES = 1 << 16  # of a long signal, worked on at once
+_VOLTS = {"V": 1.0, "mV": 1e-3, "uV": 1e-6, "µV": 1e-6, "μV": 1e-6}
+_MOST_RESAMPLING = 100  # times up or down
+
+
+def _volts(unit: str) -> float:
+    for name, volts in _VOLTS.items():
+        if str(unit).strip().lower() == name.lower():
+            return volts
+    raise ValueError(f'`unit` is "V", "mV" or "uV", not {unit!r}. Leave it out for signal on the model\'s own scale.')
+
+
+class FeatureStream:
+    """One signal on its way to features."""
+
+    def __init__(
+        self,
+        extractor: Any,
+        sampling_rate: float | None = None,
+        unit: str | None = None,
+        device: torch.device | str = "cpu",
+    ) -> None:
+        target, channels = extractor.sampling_rate, extractor.num_channels
+        rate = target if sampling_rate is None else sampling_rate
+        if not isinstance(rate, Real) or not target / _MOST_RESAMPLING <= rate <= target * _MOST_RESAMPLING:
+            raise ValueError(
+                f"`sampling_rate` must be in Hz, and within {_MOST_RESAMPLING} times of the model's {target:g}, "
+                f"not {rate!r}."
+            )
+        self.extractor, self.sampling_rate = extractor, float(rate)
+        self.context = (0, 0)  # zeros added before and after, at the extractor's rate
+        self.samples = 0  # received so far, at the source's rate
+        self._device = torch.device(device)
+        self._gain = 1.0 if unit is None else _volts(unit) / extractor.volts_per_unit
+        self._resampler = None if math.isclose(rate, target, rel_tol=1e-6) else Resampler(float(rate), target)
+        filtered = extractor.highpass and (unit is not None or extractor.always_highpass)
+        self._highpass = HighPass(extractor.highpass, target, channels) if filtered else None
+        self._watch = SignalWatch(max(2, round(float(rate))), extractor.noise_level if unit is None else None)
+        self._pending = np.zeros((0, channels))
+
+    def add_context(self, present: Sequence[int] = (0, 0)) -> None:
+        """Before the first chunk: top up the context that is `present` in the signal to what the model wants."""
+        ratio = self.extractor.sampling_rate / self.sampling_rate
+        before, after = (
+            max(0, want - round(have * ratio))
+            for want, have in zip(self.extractor.context_samples, present, strict=True)
+        )
+        self.context, self._pending = (before, after), np.zeros((before, self.extractor.num_channels))
+
+    def no_frames(self) -> np.ndarray:
+        return np.zeros((0, *self.extractor.feature_shape), dtype=np.float32)
+
+    def push(self, chunk: Any) -> np.ndarray:
+        """The frames that `chunk` completes. A refused chunk changes nothing."""
+        x = finite_samples(as_signal(chunk, self.extractor.num_channels), self.samples)
+        self._watch.see(x)
+        self.samples += len(x)
+        return self._frame(self._condition(self._resampler.push(x) if self._resampler else x))
+
+    def close(self) -> np.ndarray:
+        """The frames that the end of the signal completes."""
+        self._watch.finish()
+        channels = self.extractor.num_channels
+        last = self._resampler.flush(channels) if self._resampler else np.zeros((0, channels))
+        return self._frame(np.concatenate([self._condition(last), np.zeros((self.context[1], channels))]))
+
+    def blocks(self, signal: Any) -> Iterator[np.ndarray]:
+        """The frames of a whole signal, a bounded piece at a time."""
+        signal = as_signal(signal, self.extractor.num_channels)
+        if not signal.shape[0]:
+            raise ValueError("The signal is empty.")
+        step = round(BLOCK_SAMPLES * min(1.0, self.sampling_rate / self.extractor.sampling_rate))
+        for start in range(0, signal.shape[0], step):
+            yield self.push(signal[start : start + step])
+        yield self.close()
+
+    def _condition(self, x: np.ndarray) -> np.ndarray:
+        x = x if self._gain == 1 else x * self._gain
+        return self._highpass.push(x) if self._highpass else x
+
+    def _frame(self, x: np.ndarray) -> np.ndarray:
+        extractor = self.extractor
+        x = np.concatenate([self._pending, x])
+        count = extractor._frame_count(len(x))
+        self._pending = x[count * extractor.frame_step :]
+        if not count:
+            return self.no_frames()
+        return extractor._frames(x[: (count - 1) * extractor.frame_step + extractor.frame_length], self._device)
