@@ -2,7 +2,7 @@
 
 import string
 import unicodedata
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterable
 
 BACKSPACE, ENTER, SHIFT, PINCH = "⌫", "⏎", "⇧", "🤏"
 SWIPE = "_"  # in handwriting, the gesture that precedes an explicit space
@@ -20,7 +20,9 @@ _STAND_INS = {
 def _fold(character: str, labels: Collection[str]) -> str:
     if character in labels:
         return character
-    return "".join(part for part in _STAND_INS.get(character) or unicodedata.normalize("NFKD", character) if part in labels)
+    return "".join(
+        part for part in _STAND_INS.get(character) or unicodedata.normalize("NFKD", character) if part in labels
+    )
 
 
 def to_labels(text: str, labels: Collection[str] = HANDWRITING_LABELS) -> str:
@@ -44,19 +46,28 @@ def key_to_label(key: str) -> str:
     return to_labels(key, TYPING_LABELS) if len(key) == 1 else ""
 
 
-def surviving_positions(labels: Sequence[str], swipe_before_space: bool) -> list[int]:
-    """Which of the decoded `labels` are left once backspaces are applied and control gestures removed."""
-    kept: list[int] = []
-    for position, label in enumerate(labels):
-        if label == BACKSPACE:
-            del kept[-1:]
-        elif label not in (SHIFT, PINCH):
-            if swipe_before_space and label == " " and kept and labels[kept[-1]] == SWIPE:
-                kept.pop()
-            kept.append(position)
-    return kept
+class Transcript:
+    """What the writer meant, as labels arrive: backspaces applied and control gestures removed."""
+
+    def __init__(self, swipe_before_space: bool) -> None:
+        self._swipes = swipe_before_space
+        self._kept: list[str] = []
+        self._shown = 0
+
+    def push(self, labels: Iterable[str], final: bool = False) -> str:
+        """The change to the text: a "\\b" for each earlier character taken back, then the new characters."""
+        kept, intact = self._kept, self._shown
+        for label in labels:
+            if label == BACKSPACE or (self._swipes and label == " " and kept[-1:] == [SWIPE]):
+                del kept[-1:]
+                intact = min(intact, len(kept))
+            if label not in (BACKSPACE, SHIFT, PINCH):
+                kept.append("\n" if label == ENTER else label)
+        undecided = self._swipes and not final and kept[-1:] == [SWIPE]  # an underscore, unless a space follows
+        shown, self._shown = self._shown, max(intact, len(kept) - undecided)
+        return "\b" * (shown - intact) + "".join(kept[intact : self._shown])
 
 
-def finished_text(labels: Sequence[str], swipe_before_space: bool) -> str:
-    """What the writer meant by `labels`."""
-    return "".join(labels[i] for i in surviving_positions(labels, swipe_before_space)).replace(ENTER, "\n")
+def finished_text(labels: Iterable[str], swipe_before_space: bool) -> str:
+    """What the writer meant by all of `labels`."""
+    return Transcript(swipe_before_space).push(labels, final=True)

@@ -1,0 +1,105 @@
+"""From what a user calls a model to its folder, and to a pipeline."""
+
+from importlib import import_module
+from pathlib import Path
+from typing import Any
+
+from .._files import StrPath, cache_dir
+from .catalogue import ENTRIES, Architecture
+
+_SIMULATED = Path(__file__).parents[1] / "simulation" / "models"
+# The packaged models, trained on simulated signal, and the entries whose small versions they are.
+SIMULATED_MODELS = {
+    "simulated-handwriting": "meta-neuromotor-hand",
+    "simulated-typing": "emg2qwerty-generic",
+    "simulated-gestures": "meta-neuromotor-gestures",
+    "simulated-wrist": "meta-neuromotor-wrist",
+}
+
+
+def fetched_folder(name: str) -> Path:
+    """Where `neuromotor fetch` keeps this entry. It is fetched if the folder has a `config.json`."""
+    return cache_dir() / "models" / name
+
+
+def is_fetched(name: str) -> bool:
+    return (fetched_folder(name) / "config.json").is_file()
+
+
+def default_model(task: str, dataset: str | None = None) -> str:
+    """Meta's entry for the task, or for this public set, if it is fetched; else the packaged simulated model."""
+    for simulated, name in SIMULATED_MODELS.items():
+        entry = ENTRIES[name]
+        if entry.dataset == dataset or (dataset is None and entry.architecture.task == task):
+            return name if is_fetched(name) else simulated
+    raise ValueError(
+        f"There is no default model for {dataset or task}. Name one, or train one with `neuromotor train`."
+    )
+
+
+def locate(model: StrPath) -> str:
+    """A folder, a zoo entry, a packaged model or a Hub repository, as `from_pretrained` takes it."""
+    name, path = str(model), Path(model).expanduser()
+    if (path / "config.json").is_file():
+        return str(path)
+    if name in SIMULATED_MODELS:
+        return str(_SIMULATED / name.removeprefix("simulated-"))
+    if name in ENTRIES:
+        if ENTRIES[name].source is None:
+            raise ValueError(f"{name} has no released weights. Train it with `neuromotor train {name}`.")
+        if not is_fetched(name):
+            raise ValueError(f"{name} is not fetched. Run `neuromotor fetch {name}`.")
+        return str(fetched_folder(name))
+    if path.exists():
+        raise ValueError(
+            f"{name} is not a model folder with a config.json. `neuromotor convert` makes one of a checkpoint."
+        )
+    if name.count("/") != 1 or name.startswith((".", "/", "~")) or path.parent.is_dir():
+        raise ValueError(f"There is no model {name}. Give a folder, a name from `neuromotor list` or a Hub repository.")
+    return name
+
+
+def load_model(model: StrPath, **options: Any) -> Any:
+    """`AutoModel.from_pretrained`, with a plain error for a folder that is damaged or not ours."""
+    from safetensors import SafetensorError
+    from transformers import AutoConfig, AutoModel
+
+    location = locate(model)
+    config = AutoConfig.from_pretrained(location, trust_remote_code=False)
+    if not hasattr(config, "feature_shape"):
+        raise ValueError(f"{model} is a {config.model_type} model, which is not one of neuromotor's.")
+    try:
+        return AutoModel.from_pretrained(location, trust_remote_code=False, use_safetensors=True, **options)
+    except (SafetensorError, RuntimeError) as error:
+        raise ValueError(f"The weights in {model} are damaged or do not fit its configuration: {error}") from error
+
+
+def load_pipeline(model: StrPath, **options: Any) -> Any:
+    """The pipeline of whichever task the model serves."""
+    from transformers import AutoFeatureExtractor, AutoTokenizer, pipeline
+
+    network, location = load_model(model), locate(model)
+    if network._pipeline_task is None:
+        raise ValueError(f"{model} is a {type(network).__name__}, which has no head that a pipeline serves.")
+    parts = {"feature_extractor": AutoFeatureExtractor.from_pretrained(location, trust_remote_code=False)}
+    if hasattr(network.config, "vocab_size") and hasattr(network, "head"):
+        parts["tokenizer"] = AutoTokenizer.from_pretrained(location, trust_remote_code=False)
+    return pipeline(network._pipeline_task, model=network, **parts, **options)
+
+
+def package_class(name: str) -> Any:
+    """A configuration, model or feature extractor class by the name that the catalogue gives it."""
+    return getattr(import_module("neuromotor"), name)
+
+
+def new_extractor(architecture: Architecture, **settings: Any) -> Any:
+    """The released feature extractor, with `settings` over it."""
+    return package_class(architecture.extractor)(**{**architecture.extractor_settings, **settings})
+
+
+def new_tokenizer(architecture: Architecture) -> Any:
+    """The released tokenizer of a text model, else `None`."""
+    if architecture.labels is None:
+        return None
+    labels = getattr(import_module("neuromotor.decoding.characters"), architecture.labels)
+    return package_class("EmgTextTokenizer")(labels)

@@ -1,0 +1,99 @@
+"""What all pipelines share: their inputs, options and batching."""
+
+import warnings
+from collections.abc import Iterable, Iterator
+from itertools import islice
+from typing import Any
+
+import torch
+from transformers import Pipeline
+
+from .pipeline_inputs import Source, as_source, is_collection
+from .pipeline_int8 import with_int8_weights
+
+_SOURCE_OPTIONS = ("sampling_rate", "unit", "channels", "subject_id")
+
+
+class BiosignalPipeline(Pipeline):
+    """Base of the pipelines.
+
+    An input is a (time, channels) array or tensor, a dict with `raw` and optionally `sampling_rate` and `unit`, a
+    dataset row, a file's path, an MNE `Raw` or a `Recording`. `sampling_rate`, `unit` and, for files, `channels` can
+    also be options. A list gives a list; a dataset or generator gives an iterator. `int8=True`, when the pipeline is
+    made, trades some accuracy for speed on a CPU.
+    """
+
+    _load_feature_extractor = True
+    _load_processor = _load_tokenizer = _load_image_processor = _load_video_processor = False
+    _task: str
+    _options: tuple[str, ...] = ()
+
+    def __init__(self, model: Any, *args: Any, int8: bool = False, **kwargs: Any) -> None:
+        own = getattr(model, "_pipeline_task", None)
+        if own != self._task:
+            cure = f'Use pipeline("{own}", ...).' if own else "It has no head that a pipeline serves."
+            raise ValueError(f"{type(model).__name__} is not a model for {self._task}. {cure}")
+        kwargs.pop("local_files_only", None)  # `pipeline` has used it, and passes it on
+        super().__init__(model, *args, **{"task": self._task, **kwargs})
+        if self.feature_extractor is None:
+            raise ValueError("The pipeline needs the model's feature extractor. Pass it as `feature_extractor`.")
+        if self.feature_extractor.feature_shape != model.config.feature_shape:
+            raise ValueError(
+                f"The feature extractor makes frames of shape {self.feature_extractor.feature_shape}, and the model "
+                f"takes {model.config.feature_shape}. Give both the same channels and bands."
+            )
+        if int8:
+            self.model = with_int8_weights(self.model)
+        if model.config.simulated:
+            warnings.warn(
+                "This model was trained on simulated signal only, and cannot read a real arm. "
+                "`neuromotor list` shows the released models, and `neuromotor fetch` brings one.",
+                stacklevel=3,
+            )
+
+    def _sanitize_parameters(self, **given: Any) -> tuple[dict[str, Any], dict[str, Any], dict[str, Any]]:
+        known = (*_SOURCE_OPTIONS, *self._options)
+        if unknown := sorted(set(given) - set(known)):
+            raise ValueError(f"{self._task} has no option {', '.join(unknown)}. It has {', '.join(known)}.")
+        source = {name: given.pop(name) for name in _SOURCE_OPTIONS if name in given}
+        return source, given, {}
+
+    def _settled(self, given: dict[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
+        """A call's options over the pipeline's own: those of the source, and the others."""
+        source, options, _ = self._sanitize_parameters(**given)
+        return {**self._preprocess_params, **source}, {**self._forward_params, **options}
+
+    def __call__(
+        self, inputs: Any, *, batch_size: int | None = None, num_workers: int | None = None, **options: Any
+    ) -> Any:
+        source, options = self._settled(options)
+        size = next(size for size in (batch_size, self._batch_size, 1) if size is not None)
+        if size < 1:
+            raise ValueError(f"`batch_size` must be 1 or more, not {size}.")
+        if not is_collection(inputs):
+            return next(self._results([inputs], 1, source, options))
+        results = self._results(inputs, size, source, options)
+        return list(results) if isinstance(inputs, (list, tuple)) or hasattr(inputs, "ndim") else results
+
+    def _results(
+        self, inputs: Iterable[Any], size: int, source: dict[str, Any], options: dict[str, Any]
+    ) -> Iterator[Any]:
+        remaining = iter(inputs)
+        while batch := [self.preprocess(item, **source) for item in islice(remaining, size)]:
+            yield from self._forward(batch, **options)
+
+    def preprocess(self, item: Any, **options: Any) -> Source:
+        return as_source(item, **options)
+
+    def postprocess(self, result: Any) -> Any:
+        """Nothing is left to do: outputs are decoded as they come, so that a long file needs no more memory."""
+        return result
+
+    def _infer(self, input_features: Any, **inputs: Any) -> Any:
+        if self.model.training:
+            self.model.eval()
+        with torch.inference_mode():
+            inputs = {
+                name: value.to(self.device) if torch.is_tensor(value) else value for name, value in inputs.items()
+            }
+            return self.model(torch.as_tensor(input_features, device=self.device), return_dict=True, **inputs)

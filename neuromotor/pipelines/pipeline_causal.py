@@ -1,0 +1,156 @@
+"""The one path from signal to result that whole files, batches and live streams take."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from ..feature_extraction.feature_extraction_biosignal import pad_and_stack
+from ..feature_extraction.feature_stream import BLOCK_SAMPLES, FeatureStream
+from .pipeline_biosignal import BiosignalPipeline
+from .pipeline_inputs import Source
+
+_BLOCK_FRAMES = 2048  # outputs of the first layer that are worked on at once
+
+
+class Decoder:
+    """Turns one signal's logits into its task's result, as they come."""
+
+    def push(self, logits: Tensor, times: np.ndarray) -> None:
+        """Take (frames, outputs), and the time of the last sample that each frame has seen."""
+        raise NotImplementedError
+
+    def take(self, final: bool) -> dict[str, Any]:
+        """The result since the last call."""
+        raise NotImplementedError
+
+
+class FrameLog:
+    """Collects a row of values a frame, with the frames' times."""
+
+    def __init__(self, width: int) -> None:
+        self._nothing = np.zeros(0), np.zeros((0, width), dtype=np.float32)
+        self._parts = [self._nothing]
+
+    def push(self, values: np.ndarray, times: np.ndarray) -> None:
+        self._parts.append((times, values))
+
+    def take(self, name: str) -> dict[str, np.ndarray]:
+        times, values = map(np.concatenate, zip(*self._parts, strict=True))
+        self._parts = [self._nothing]
+        return {"times": times, name: values}
+
+
+class _Track:
+    """One signal: its features on the way in, and its decoder on the way out."""
+
+    def __init__(self, pipeline: "CausalPipeline", source: Source, options: dict[str, Any]) -> None:
+        self._extractor, self._config = pipeline.feature_extractor, pipeline.model.config
+        self.features = FeatureStream(self._extractor, source.sampling_rate, source.unit, device=pipeline.device)
+        self.features.add_context(source.context)
+        self.decoder = pipeline._decoder(**options)
+        self._frames = self._outputs = 0
+
+    def push(self, frames: int, logits: Tensor) -> None:
+        """Decode what `frames` more frames completed. In a batch, later rows of `logits` come from padding."""
+        self._frames += frames
+        new = np.arange(self._outputs, self._config.output_length(self._frames))
+        if len(new):
+            samples = self._extractor.output_samples(self._config, new) - self.features.context[0]
+            self.decoder.push(logits[: len(new)].float().cpu(), samples / self._extractor.sampling_rate)
+            self._outputs += len(new)
+
+    def check_length(self) -> None:
+        if not self._outputs:
+            needed = self._extractor.output_samples(self._config, 0) + 1 - sum(self.features.context)
+            raise ValueError(
+                f"The signal lasts {self.features.samples / self.features.sampling_rate:.3g} s, and the model's "
+                f"first output needs {needed / self._extractor.sampling_rate:.3g} s."
+            )
+
+
+def in_blocks(pieces: Iterator[np.ndarray], size: int) -> Iterator[np.ndarray]:
+    """The same frames, `size` at a time, and then the rest."""
+    held: list[np.ndarray] = []
+    count = 0
+    for piece in pieces:
+        while count + len(piece) >= size:
+            yield np.concatenate([*held, piece[: size - count]]) if held else piece[:size]
+            piece, held, count = piece[size - count :], [], 0
+        if len(piece):
+            held.append(piece)
+            count += len(piece)
+    if held:
+        yield np.concatenate(held)
+
+
+class CausalPipeline(BiosignalPipeline):
+    """Base of the pipelines whose models give an output for every frame."""
+
+    def _decoder(self, **options: Any) -> Decoder:
+        raise NotImplementedError
+
+    def _forward(self, sources: list[Source], **options: Any) -> list[dict[str, Any]]:
+        tracks = [_Track(self, source, options) for source in sources]
+        step = self.feature_extractor.frame_step
+        size = min(BLOCK_SAMPLES // step, _BLOCK_FRAMES * self.model.config.frame_stride)
+        feeds = [in_blocks(t.features.blocks(s.signal), size) for t, s in zip(tracks, sources, strict=True)]
+        nothing = tracks[0].features.no_frames()
+        state = self.model.initial_state(len(tracks))
+        while any(map(len, blocks := [next(feed, nothing) for feed in feeds])):
+            batch = blocks[0][None] if len(blocks) == 1 else pad_and_stack(blocks, 0)
+            output = self._infer(batch, state=state)
+            state = output.state
+            for track, block, logits in zip(tracks, blocks, output.logits, strict=True):
+                track.push(len(block), logits)
+        for track in tracks:
+            track.check_length()
+        return [track.decoder.take(final=True) for track in tracks]
+
+    def stream(self, **options: Any) -> "Stream":
+        """Start a live stream, independent of all others. It takes the options of a call."""
+        source, options = self._settled(options)
+        return _CausalStream(self, self.preprocess(None, **source), options)
+
+
+class Stream:
+    """A live signal. `push` and `close` return what is new, shaped like the pipeline's result."""
+
+    def __init__(self, features: FeatureStream) -> None:
+        self._features = features
+        self._closed = False
+
+    def _advance(self, frames: np.ndarray, final: bool) -> Any:
+        raise NotImplementedError
+
+    def push(self, chunk: Any) -> Any:
+        """Take the next (time, channels) samples. A chunk that is refused leaves the stream as it was."""
+        if self._closed:
+            raise ValueError("The stream is closed. Start another with `pipe.stream()`.")
+        return self._advance(self._features.push(chunk), final=False)
+
+    def close(self) -> Any:
+        """End the signal, and return what was waiting for more of it."""
+        flush = self._features.samples and not self._closed
+        self._closed = True
+        return self._advance(self._features.close() if flush else self._features.no_frames(), final=True)
+
+
+class _CausalStream(Stream):
+    def __init__(self, pipeline: CausalPipeline, source: Source, options: dict[str, Any]) -> None:
+        self._pipeline, self._track = pipeline, _Track(pipeline, source, options)
+        super().__init__(self._track.features)
+        self._state = pipeline.model.initial_state()
+        self._run(self._features.push([]))  # the leading context now, so that the first chunk is not slow
+
+    def _run(self, frames: np.ndarray) -> None:
+        if len(frames):
+            output = self._pipeline._infer(torch.from_numpy(frames)[None], state=self._state)
+            self._state = output.state
+            self._track.push(len(frames), output.logits[0])
+
+    def _advance(self, frames: np.ndarray, final: bool) -> dict[str, Any]:
+        self._run(frames)
+        return self._track.decoder.take(final)

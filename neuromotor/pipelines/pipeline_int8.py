@@ -1,0 +1,23 @@
+"""Opt-in int8 inference on a CPU."""
+
+import warnings
+from typing import Any
+
+import torch
+from torch import nn
+
+_SMALLEST = 1 << 16  # weights in a layer; below this, quantizing its input costs more than it saves
+
+
+def with_int8_weights(model: Any) -> Any:
+    """A copy of `model` whose large linear and LSTM layers have int8 weights."""
+    if model.device.type != "cpu" or model.dtype != torch.float32:
+        raise ValueError('`int8` needs a float32 model on the CPU. Pass device="cpu".')
+    large = {
+        name
+        for name, module in model.named_modules()
+        if isinstance(module, (nn.Linear, nn.LSTM)) and sum(p.numel() for p in module.parameters()) >= _SMALLEST
+    }
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # torch.ao announces its move to a package that a Hub repository cannot need
+        return torch.ao.quantization.quantize_dynamic(model, large, dtype=torch.qint8)

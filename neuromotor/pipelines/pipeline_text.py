@@ -1,0 +1,98 @@
+"""The `emg-to-text` pipeline."""
+
+import os
+from typing import Any
+
+import numpy as np
+from torch import Tensor
+
+from ..decoding.beam_search import BeamSearch
+from ..decoding.characters import Transcript
+from ..decoding.greedy_search import GreedySearch
+from ..decoding.language_model import CharacterLanguageModel
+from .pipeline_causal import CausalPipeline, Decoder, FrameLog
+
+
+class _TextDecoder(Decoder):
+    def __init__(self, pipeline: "EmgToTextPipeline", search: Any, timestamps: bool, probabilities: bool) -> None:
+        extractor, config = pipeline.feature_extractor, pipeline.model.config
+        self._search, self._labels, self._timestamps = search, pipeline.tokenizer.characters, timestamps
+        self._transcript = Transcript(pipeline.tokenizer.swipe_before_space)
+        self._log = FrameLog(config.vocab_size) if probabilities else None
+        self._period = config.frame_stride * extractor.frame_step / extractor.sampling_rate
+        self._lookahead = extractor.context_samples[1] / extractor.sampling_rate
+        self._first_time: float | None = None
+        self._found: list[tuple[int, int, float]] = []
+
+    def push(self, logits: Tensor, times: np.ndarray) -> None:
+        # A frame is about the signal before the context that it waits for.
+        times = times - self._lookahead
+        if self._first_time is None:
+            self._first_time = float(times[0])
+        log_probs = logits.log_softmax(dim=-1).numpy()
+        self._found += self._search.push(log_probs)
+        if self._log is not None:
+            self._log.push(np.exp(log_probs), times.clip(min=0))
+
+    def take(self, final: bool) -> dict[str, Any]:
+        found, self._found = self._found, []
+        if final:
+            found += self._search.close()
+            self._search = GreedySearch()  # which has nothing more, should the stream be closed again
+        labels = "".join(self._labels[label] for label, _, _ in found)
+        result: dict[str, Any] = {"text": self._transcript.push(labels, final), "raw_text": labels}
+        if self._timestamps:
+            result["chunks"] = [self._chunk(*one) for one in found]
+        return result if self._log is None else result | self._log.take("probabilities")
+
+    def _chunk(self, label: int, frame: int, score: float) -> dict[str, Any]:
+        end = (self._first_time or 0.0) + frame * self._period
+        timestamp = round(max(0.0, end - self._period), 4), round(max(0.0, end), 4)
+        return {"text": self._labels[label], "timestamp": timestamp, "score": score}
+
+
+class EmgToTextPipeline(CausalPipeline):
+    """Handwriting or typing to `{"text", "raw_text"}`: what the writer meant, and every label.
+
+    In a stream, a backspace that takes back an earlier result's character appears in `text` as "\\b".
+
+    Options:
+        return_timestamps: Add `chunks`: each label's `text`, `timestamp` (start, end) in seconds and `score`.
+        return_probabilities: Add `probabilities`, (frames, labels), and their `times`.
+        language_model: Path of a KenLM character model, which turns beam search on.
+        beam_size: Hypotheses kept; 50 with a language model, else 1, which is greedy decoding.
+        lm_weight, insertion_bonus: Each label adds `lm_weight` x its log10 probability + `insertion_bonus`.
+    """
+
+    _task = "emg-to-text"
+    _load_tokenizer = None  # if there is one: a model for another task should get to hear that
+    _options = (
+        "return_timestamps",
+        "return_probabilities",
+        "language_model",
+        "beam_size",
+        "lm_weight",
+        "insertion_bonus",
+    )
+
+    def __init__(self, *args: Any, **kwargs: Any) -> None:
+        super().__init__(*args, **kwargs)
+        if not hasattr(self.tokenizer, "characters"):
+            raise ValueError("The model has no tokenizer. Save its `EmgTextTokenizer` beside it, or pass `tokenizer`.")
+        if self.tokenizer.vocab_size != self.model.config.vocab_size:
+            raise ValueError(
+                f"The model has {self.model.config.vocab_size} outputs and the tokenizer {self.tokenizer.vocab_size}, "
+                "with the blank. A new head needs its own `EmgTextTokenizer(characters)`."
+            )
+
+    def _sanitize_parameters(self, **given: Any) -> tuple[dict[str, Any], dict[str, Any], dict[str, Any]]:
+        if isinstance(given.get("language_model"), (str, os.PathLike)):
+            given["language_model"] = CharacterLanguageModel(given["language_model"])
+        return super()._sanitize_parameters(**given)
+
+    def _decoder(self, return_timestamps: bool = False, return_probabilities: bool = False, **beam: Any) -> Decoder:
+        beam = {name: value for name, value in beam.items() if value is not None}
+        search: Any = GreedySearch()
+        if "language_model" in beam or beam.get("beam_size", 1) != 1:
+            search = BeamSearch(self.tokenizer.characters, swipe_before_space=self.tokenizer.swipe_before_space, **beam)
+        return _TextDecoder(self, search, bool(return_timestamps), return_probabilities)
