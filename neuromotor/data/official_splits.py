@@ -1,5 +1,6 @@
 """Which recording of a public set belongs to whom and to which split, by the lists that Meta publishes."""
 
+import logging
 import os
 import re
 from collections.abc import Collection, Iterator
@@ -15,6 +16,8 @@ from ..recordings.text import number_in, read_sheet
 from .releases import TYPING, Release, typing_split_url
 from .rows import split_name, user_key
 
+logger = logging.getLogger(__name__)
+_SMALL_SPLITS = {"000": "train", "001": "validation", "002": "test"}
 _PERSONAL = [f"user{number}" for number in range(8)]
 
 
@@ -48,7 +51,21 @@ def official_entries(release: Release, files: Collection[Path], users: list[str]
     local = [file for file in files if file.name == release.corpus_name]
     entries = read_corpus(local[0] if local else _fetch(release, release.url(release.corpus_name)))
     check_users(users, [entry.user for entry in entries], release.corpus_name)
+    own = [file.name for file in files if file.suffix == ".hdf5" and file.name.startswith(release.name)]
+    if {user_in(name) for name in own} == set(_SMALL_SPLITS):
+        entries = _small_subset([entry for entry in entries if entry.user in _SMALL_SPLITS])
     return [entry for entry in entries if is_wanted(entry.user, users)]
+
+
+def _small_subset(entries: list[Entry]) -> list[Entry]:
+    """The full set's list has the small subset's three people in one split, so Meta gives each a split there."""
+    if len({entry.split for entry in entries}) != 1:
+        return entries
+    logger.warning(
+        "The small subset trains on user 000, validates on 001 and tests on 002. In the full set all three are %s.",
+        entries[0].split,
+    )
+    return [entry._replace(split=_SMALL_SPLITS[entry.user]) for entry in entries]
 
 
 def is_wanted(user: str | None, users: list[str] | None) -> bool:

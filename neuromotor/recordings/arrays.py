@@ -1,6 +1,7 @@
 """Files of named arrays: NPY, NPZ, MAT, and HDF5 in no particular layout."""
 
 import re
+import warnings
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
@@ -10,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from . import meta
-from .channels import NOT_SIGNALS, Column, choose_channels, find_columns, kind_of, named_column
+from .channels import NOT_SIGNALS, Column, choose_channels, find_columns, kind_of, left_out, named_column
 from .clock import read_clock
 from .lazy import columns_of, lazy
 from .recording import Recording
@@ -65,7 +66,7 @@ def _from_variables(variables: dict[str, Variable], request: Request) -> Recordi
         request.rate(rate[0] if rate else clock.rate, clock.doubt),
         [columns[i].name for i in chosen],
         unit,
-        metadata={"left_out": [column.name for i, column in enumerate(columns) if i not in chosen + wanted]},
+        metadata={"left_out": left_out(columns, chosen + wanted)},
         timestamps=clock.seconds,
     )
     if target_arrays:
@@ -101,7 +102,13 @@ def _leaf(name: str) -> str:
 
 def _evident_arrays(variables: dict[str, Variable], request: Request) -> list[str]:
     numeric = {name: variable for name, variable in variables.items() if variable.is_number and variable.size > 1}
-    candidates = [name for name in numeric if kind_of(_leaf(name)) not in NOT_SIGNALS]
+    # A matrix named "samples" is no index.
+    kinds = {name: kind_of(_leaf(name)) for name in numeric}
+    candidates = [
+        name
+        for name, kind in kinds.items()
+        if kind not in NOT_SIGNALS or (len(numeric[name].squeezed) > 1 and kind not in ("motion", "marker"))
+    ]
     matrices = [name for name in candidates if len(numeric[name].squeezed) > 1]
     if len(matrices) == 1 and len(numeric[matrices[0]].squeezed) > 2:
         candidates = matrices
@@ -114,7 +121,9 @@ def _evident_arrays(variables: dict[str, Variable], request: Request) -> list[st
     if not candidates:
         if any(variable.dtype.hasobject for variable in variables.values()):
             raise Refusal(f"{request.name} holds Python objects, which are never unpickled. Save an array of numbers.")
-        raise Refusal(f"{request.name} has no array that looks like signal. It holds {found}.")
+        raise Refusal(
+            f"{request.name} has no array that looks like signal. It holds {found}. Name one with {CHANNELS_OPTION}."
+        )
     raise Refusal(
         f"{request.name} holds several arrays: {found}. "
         f"Name the signal with {CHANNELS_OPTION}, such as '{(matrices or candidates)[0]}'."
@@ -160,8 +169,12 @@ def _matrix(variables: dict[str, Variable], item: str, request: Request) -> Any:
     time = max(range(len(shape)), key=lambda axis: (shape[axis], -axis))
     samples, channels = shape[time], int(np.prod(shape[:time] + shape[time + 1 :], dtype=float))
     if channels and len(axes) == 2 and time == axes[1] and samples <= MAX_CHANNELS and samples < 4 * channels:
-        # Too square to tell, so the documented order holds.
         time, samples, channels = axes[0], channels, samples
+        warnings.warn(
+            f"{request.name} is read as {samples} samples of {channels} channels. If it is the other way round, "
+            "save it transposed.",
+            stacklevel=2,
+        )
     request.check_shape(samples, channels)
     return lazy(partial(_read_matrix, variable, indices, time), (samples, channels), variable.dtype)
 

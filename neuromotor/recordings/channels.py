@@ -43,6 +43,7 @@ class Column:
     kind: str = "unknown"
     unit: str | None = None
     rate: float | None = None
+    alias: str | None = None  # a second name, by which other files know the same column
 
     def __str__(self) -> str:
         return self.name
@@ -60,13 +61,17 @@ def kind_of(name: str) -> str:
     words = set(re.findall(r"[a-z]+", name.lower()))
     if not any(words & set(vocabulary.split()) for vocabulary in _KIND_WORDS.values()):
         words = set(re.findall(r"[a-z]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).lower()))
+    if not words & {"x", "y", "z"}:
+        words.discard("mag")  # the adductor magnus, not a magnetometer
     kinds = [kind for kind, vocabulary in _KIND_WORDS.items() if words & set(vocabulary.split())]
     if "motion" in kinds:
         return "motion"  # also "EMG sensor 1: ACC.X"
     if "time" in kinds:
         return "time"
     # "Index flexor" is a muscle and "Sample 3" a channel; "Sample Index" is neither.
-    if "index" in kinds and (words - {*_KIND_WORDS["index"].split(), "sub", "number", "num", "no", "nr"}):
+    if ("index" in kinds and (words - {*_KIND_WORDS["index"].split(), "sub", "number", "num", "no", "nr"})) or (
+        "index" in kinds and "unnamed" not in words and re.search(r"\d", name)
+    ):
         kinds.remove("index")
     if kinds:
         return kinds[0]
@@ -89,6 +94,12 @@ def choose_channels(columns: Sequence[Column], request: Request) -> list[int]:
             f"Choose those of one rate with {CHANNELS_OPTION}."
         )
     return chosen
+
+
+def left_out(columns: Sequence[Column], used: Sequence[int]) -> list[str]:
+    """The names of the other columns, for `metadata["left_out"]`."""
+    others = sorted(set(range(len(columns))) - set(used))
+    return list(dict.fromkeys(columns[i].name for i in others if columns[i].kind != "empty"))
 
 
 def _evident_signal(columns: Sequence[Column], request: Request, targets: list[int]) -> list[int]:
@@ -128,6 +139,7 @@ def find_columns(columns: Sequence[Column], items: Sequence[str | int], request:
     chosen: list[int] = []
     for item in items:
         found = _by_name(names, item) or _by_position(names, counted, item)
+        found = found or [i for i, column in enumerate(columns) if column.alias == item]
         if not found:
             raise Refusal(
                 f"{request.name} has no channel {item!r}. It has {listing(names)}. "
@@ -151,6 +163,7 @@ def _by_name(names: list[str], item: str | int) -> list[int]:
     return (
         [i for i, name in enumerate(names) if name == item]
         or [i for i, name in enumerate(lowered) if name == wanted]
+        or [i for i, name in enumerate(lowered) if re.sub(r" *[(\[].*[)\]]$", "", name) == wanted]
         or [i for i, name in enumerate(lowered) if fnmatchcase(name, pattern)]
     )
 

@@ -18,6 +18,7 @@ _UNIT_WORDS = {
 _UNIX_SECONDS = (6e8, 4.2e9)  # 1989 to 2103
 _LOWEST_RATE_HZ = 20  # a clock that implies less is not counting seconds
 _SAMPLES_JUDGED = 1 << 20
+_CATCH_UP_SAMPLES = 128
 
 
 class Clock(NamedTuple):
@@ -80,7 +81,9 @@ def _gap_threshold(steps: np.ndarray) -> float:
     rising = steps[steps > 0]
     typical, high = np.quantile(rising, [0.5, 0.9], method="lower")
     steady = len(rising) == len(steps) and np.quantile(rising, 0.1) > 0.7 * typical and high < 1.3 * typical
-    return float(1.75 * typical if steady else 4 * high)
+    falling = -steps[steps < 0]
+    jitter = 4 * np.quantile(falling, 0.9) if len(falling) >= 5 else 0  # stamps that go back also go ahead
+    return float(max(1.75 * typical if steady else 4 * high, jitter))
 
 
 def _roundest(rate: float, error: float) -> float:
@@ -93,12 +96,19 @@ def _roundest(rate: float, error: float) -> float:
 
 def find_gaps(seconds: Any) -> list[tuple[int, float]]:
     """(sample, seconds since the sample before) wherever the clock jumps, forward or back."""
-    steps = np.diff(seconds[:_SAMPLES_JUDGED])
-    steps = steps[np.isfinite(steps)]
-    if not (steps > 0).any():
+    head = seconds[:_SAMPLES_JUDGED]
+    steps, (step, _) = np.diff(head), _step(head)
+    if not step:
         return []
-    threshold, gaps = _gap_threshold(steps), []
+    threshold, gaps = _gap_threshold(steps[np.isfinite(steps)]), []
     for start in range(0, len(seconds), BLOCK_VALUES):
-        steps = np.diff(seconds[start : start + BLOCK_VALUES + 1])
-        gaps += [(start + int(i) + 1, float(steps[i])) for i in np.flatnonzero(np.abs(steps) > threshold)]
+        first = max(0, start - _CATCH_UP_SAMPLES)
+        times = seconds[first : start + BLOCK_VALUES + _CATCH_UP_SAMPLES]
+        steps, delays = np.diff(times), times - step * np.arange(len(times))
+        for i in (np.flatnonzero(np.abs(steps) > threshold) + 1).tolist():
+            before, after = delays[max(0, i - _CATCH_UP_SAMPLES) : i], delays[i : i + _CATCH_UP_SAMPLES]
+            # After a late packet the clock catches up; after lost samples it does not.
+            lasting = steps[i - 1] < 0 or np.nanmin(after) - np.nanmin(before) > (steps[i - 1] - step) / 2
+            if lasting and start <= first + i < start + BLOCK_VALUES:
+                gaps.append((first + i, float(steps[i - 1])))
     return gaps

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from .bids import only_recording
 from .recording import Recording
 from .request import MAX_BYTES, MAX_MEMORY_BYTES, Channels, Refusal, Request, make_request, reading_as, size_text
 
@@ -99,7 +100,10 @@ def _open(path: Path, request: Request) -> Recording:
                 recording = _reader(reader)(path, request)
             request.check_shape(*recording.signal.shape)
             return recording
-    raise Refusal(f"{path.name} is not in a format that can be read. Its name must end in {', '.join(SUFFIXES)}.")
+    raise Refusal(
+        f"{path.name} is not in a format that can be read. Its name must end in {', '.join(SUFFIXES)}. "
+        "For others that MNE reads, pass its Raw."
+    )
 
 
 def _reader(name: str) -> Callable[[Any, Request], Recording]:
@@ -111,6 +115,8 @@ def _file_of(source: str | os.PathLike[str]) -> Path:
     path = Path(source).expanduser().absolute()
     if not path.exists():
         raise FileNotFoundError(f"{os.fspath(source)} does not exist. Check the path.")
+    if path.is_dir():
+        return only_recording(path)
     if not path.is_file():
         raise Refusal(f"{os.fspath(source)} is not a regular file. Save the recording to a file first.")
     return path
