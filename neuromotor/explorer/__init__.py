@@ -1,0 +1,1 @@
+"""The interactive explorer, and the pictures of `neuromotor demo`. Private."""

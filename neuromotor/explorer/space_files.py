@@ -1,0 +1,83 @@
+"""The files of the Hugging Face Space. `python -m neuromotor.explorer.space_files FOLDER` lays one out."""
+
+import re
+import shutil
+import sys
+from importlib import metadata
+from pathlib import Path
+
+from .._files import StrPath, atomic_folder
+
+_PACKAGE = Path(__file__).parents[1]
+_EXTRAS = ("formats", "space")
+
+_APP = '''"""The neuromotor explorer as a Space. The package lies beside this file, or is installed."""
+
+from neuromotor.explorer.app import serve
+
+if __name__ == "__main__":
+    serve()
+'''
+
+_README = """---
+title: neuromotor explorer
+emoji: ✍️
+colorFrom: indigo
+colorTo: blue
+sdk: gradio
+sdk_version: 6.33.1
+python_version: "3.11"
+app_file: app.py
+license: apache-2.0
+short_description: See how muscle signals become text, gestures and movement
+tags:
+  - emg
+  - biosignals
+---
+
+# neuromotor explorer
+
+Decoders for muscle signals (sEMG), from the signal to the result: handwriting, typing, gestures and wrist movement.
+Type a text for a simulated writer or upload a recording, then turn the band, add noise or replay it live.
+
+The four models that come with it were trained on simulated signal only, and cannot read a real arm.
+
+The Space runs the `neuromotor` package from a folder beside `app.py`. `neuromotor publish` uploads both, and
+`python -m neuromotor.explorer.space_files FOLDER` writes both to a folder that can be uploaded as it is.
+"""
+
+
+def _requirements() -> str:
+    """The package's own dependencies. It is not on PyPI, so it must not name itself."""
+    lines = []
+    for requirement in metadata.requires("neuromotor") or ():
+        package, _, marker = (part.strip() for part in requirement.partition(";"))
+        extra = re.fullmatch(r"extra == .(\w+).", marker)
+        if not package.startswith("neuromotor") and (not extra or extra[1] in _EXTRAS):
+            lines.append(package if extra else requirement)
+    return "".join(f"{line}\n" for line in sorted(set(lines), key=str.lower))
+
+
+def app_files() -> dict[str, str]:
+    """The text of each file that lies beside the package, by name."""
+    return {"app.py": _APP, "README.md": _README, "requirements.txt": _requirements()}
+
+
+def lay_out(folder: StrPath, *, overwrite: bool = False) -> Path:
+    """Write a Space that deploys as it is, with the package and its simulated models, to a new or empty `folder`."""
+    if Path(folder).resolve().is_relative_to(_PACKAGE.resolve()):
+        raise ValueError(f"{folder} lies inside the package that is to be copied. Name a folder outside it.")
+    with atomic_folder(folder, overwrite) as space:
+        for name, text in app_files().items():
+            (space / name).write_text(text, encoding="utf-8")
+        shutil.copytree(_PACKAGE, space / "neuromotor", ignore=shutil.ignore_patterns("__pycache__", ".*"))
+    return Path(folder)
+
+
+if __name__ == "__main__":
+    if len(sys.argv) != 2 or sys.argv[1].startswith("-"):
+        sys.exit("usage: python -m neuromotor.explorer.space_files FOLDER")
+    try:
+        print(lay_out(sys.argv[1]))
+    except (ValueError, OSError) as error:
+        sys.exit(f"error: {error}")
