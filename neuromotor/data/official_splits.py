@@ -44,15 +44,17 @@ def files_under(folder: Path) -> Iterator[Path]:
         yield from (Path(parent, name) for name in sorted(names) if name[0] != ".")
 
 
-def official_entries(release: Release, files: Collection[Path], users: list[str] | None) -> list[Entry]:
-    """The entries of `users`, from the lists among `files` or else from Meta."""
+def official_entries(
+    release: Release, files: Collection[Path], users: list[str] | None, full: bool = False
+) -> list[Entry]:
+    """The entries of `users`, from the lists among `files` or else from Meta. `full` rules out the small subset."""
     if release.name == TYPING:
         return _typing_entries({file.stem: file for file in files if file.suffix == ".yaml"}, users)
     local = [file for file in files if file.name == release.corpus_name]
     entries = read_corpus(local[0] if local else _fetch(release, release.url(release.corpus_name)))
     check_users(users, [entry.user for entry in entries], release.corpus_name)
     own = [file.name for file in files if file.suffix == ".hdf5" and file.name.startswith(release.name)]
-    if {user_in(name) for name in own} == set(_SMALL_SPLITS):
+    if not full and {user_in(name) for name in own} == set(_SMALL_SPLITS):
         entries = _small_subset([entry for entry in entries if entry.user in _SMALL_SPLITS])
     return [entry for entry in entries if is_wanted(entry.user, users)]
 

@@ -44,7 +44,7 @@ def load_release(
     if unlisted and folder == data_dir and not any(file.name == release.corpus_name for file in files):
         plan = {path: [Entry(_name(release, path), "", EVERYTHING)] for path in recordings}
     else:
-        plan = _match(release, recordings, official_entries(release, files, users), folder)
+        plan = _match(release, recordings, official_entries(release, files, users, subset == "full"), folder)
         known = [entry.user for entries in plan.values() for entry in entries]
         if release.name != TYPING:
             check_users(users, known, folder, " Pass subset='full' to download any user's recordings.")

@@ -111,7 +111,8 @@ def _separator(body: list[str], lines: list[str]) -> str:
 def _numeric_columns(rows: list[list[str]]) -> set[int]:
     numbers = Counter(i for row in rows for i, cell in enumerate(row) if _is_number(cell))
     filled = Counter(i for row in rows for i, cell in enumerate(row) if cell.lower() not in MISSING)
-    return {i for i, count in numbers.items() if 2 * count >= filled[i]}
+    width = sorted(map(len, rows))[len(rows) // 2]
+    return {i for i, count in numbers.items() if 2 * count >= filled[i] and i < width}
 
 
 def _first_data_line(lines: list[str], separator: str, numeric: set[int], rows: list[list[str]]) -> int:

@@ -109,7 +109,10 @@ def read_sheet(path: Path, key_columns: Collection[str]) -> Sheet:
 
 
 def _records(lines: list[str], first: int, separator: str, quoting: int) -> list[tuple[int, list[str]]]:
-    spaced = separator != "\t" and f"{separator} " in lines[first]
+    # In a file typed as "a, b", the space belongs to the separator.
+    typed = [line for line in lines[first : first + 3] if heading(line)]
+    spaced = separator != "\t" and all(f"{separator} " in line for line in typed)
+    spaced = spaced and lines[first].count(separator) == lines[first].count(f"{separator} ")
     reader = csv.reader(lines[first + 1 :], delimiter=separator, quoting=quoting, strict=True, skipinitialspace=spaced)  # type: ignore[call-overload]
     records = []
     try:

@@ -4,6 +4,7 @@ import io
 import json
 import pickle
 import tarfile
+from gzip import compress
 from pathlib import Path
 
 import h5py
@@ -98,9 +99,9 @@ def write_typing_split(path, *, train=(), val=(), test=()):
 def tar_bytes(files, *, gzip=False):
     """A tar archive of a dict from member name to bytes."""
     buffer = io.BytesIO()
-    with tarfile.open(fileobj=buffer, mode="w:gz" if gzip else "w") as tar:
+    with tarfile.open(fileobj=buffer, mode="w") as tar:
         for name, content in files.items():
             member = tarfile.TarInfo(name)
             member.size = len(content)
             tar.addfile(member, io.BytesIO(content))
-    return buffer.getvalue()
+    return compress(buffer.getvalue(), 1) if gzip else buffer.getvalue()
