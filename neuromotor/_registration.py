@@ -20,6 +20,8 @@ PIPELINES = {
     "regression": "EmgRegressionPipeline",
     "classification": "BiosignalClassificationPipeline",
 }
+# An extractor keeps every key of its file, and would save the names of a repository's code without that code.
+_NO_AUTO_MAP = property(lambda extractor: {}, lambda extractor, names: None)
 
 
 class _DefaultModel(dict[str, Any]):
@@ -33,24 +35,41 @@ class _DefaultModel(dict[str, Any]):
         return locate(default_model(self._task)), "main"
 
 
+class _ProcessorByHead:
+    """For a folder that names no processor. `AutoProcessor` would try an image processor first, and ask to run code."""
+
+    @staticmethod
+    def from_pretrained(location: Any, **options: Any) -> Any:
+        auto = import_module("transformers")
+        saved_from = auto.AutoConfig.from_pretrained(location, **options).architectures or ()
+        spells = any(name.endswith("ForCTC") for name in saved_from)
+        loader = package_class("EmgTextProcessor") if spells else auto.AutoFeatureExtractor
+        return loader.from_pretrained(location, **options)
+
+
 def _register() -> None:
     auto = import_module("transformers")
+    carried = import_module("neuromotor.configuration.carried_code")
     for architecture in ARCHITECTURES.values():
         config = package_class(architecture.config_class)
         models = tuple(map(package_class, architecture.model_classes))
         auto.AutoConfig.register(architecture.model_type, config, exist_ok=True)
-        auto.AutoModel.register(config, models, exist_ok=True)  # it picks the class that a folder was saved from
+        carried.register_heads(models)
         for model in models:
-            for head in ("ForCTC", "ForSequenceClassification"):
+            for head in carried.HEADS_WITH_AUTO_CLASS:
                 if model.__name__.endswith(head):
                     getattr(auto, f"AutoModel{head}").register(config, model, exist_ok=True)
         auto.AutoFeatureExtractor.register(config, package_class(architecture.extractor), exist_ok=True)
-        if architecture.labels:
-            auto.AutoTokenizer.register(config, package_class("EmgTextTokenizer"), exist_ok=True)
-            auto.AutoProcessor.register(config, package_class("EmgTextProcessor"), exist_ok=True)
+        auto.AutoProcessor.register(config, _ProcessorByHead, exist_ok=True)
     # Auto classes find an extractor by its name among those registered, and a configuration can register only one.
     rms = package_class("RmsFeatureExtractor")
     auto.AutoFeatureExtractor.register(rms, rms, exist_ok=True)
+    # By name too: a tokenizer that is registered for a configuration gives way to a trusted repository's copy.
+    tokenizer, processor = package_class("EmgTextTokenizer"), package_class("EmgTextProcessor")
+    auto.AutoTokenizer.register(tokenizer, tokenizer, exist_ok=True)
+    auto.AutoProcessor.register(processor, processor, exist_ok=True)
+    extractors = import_module("neuromotor.feature_extraction.feature_extraction_biosignal")
+    extractors.BiosignalFeatureExtractor.auto_map = _NO_AUTO_MAP
 
     registry = import_module("transformers.pipelines").PIPELINE_REGISTRY
     for pipeline in map(package_class, PIPELINES.values()):

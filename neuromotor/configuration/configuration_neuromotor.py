@@ -6,6 +6,8 @@ from typing import Any, ClassVar
 
 from transformers import PreTrainedConfig
 
+from .carried_code import CODE_KEYS, IS_CARRIED, copy_own_code, own_entries
+
 FORMAT_VERSION = 1
 
 
@@ -25,13 +27,22 @@ class NeuromotorConfig(PreTrainedConfig):
     format_version: int = FORMAT_VERSION
 
     def __post_init__(self, **kwargs: Any) -> None:
-        # A repository names its own pipeline code, which `pipeline` would then insist on running.
-        if __name__.startswith("neuromotor."):
-            kwargs.pop("custom_pipelines", None)
+        if not IS_CARRIED:  # `pipeline` would insist on running the repository's code, and a saved copy would lack it
+            kwargs = {name: value for name, value in kwargs.items() if name not in CODE_KEYS}
         for field in fields(self):
             setattr(self, field.name, _as_in_json(getattr(self, field.name)))
+        self.architectures: list[str] = self.architectures or []  # `AutoModel.from_config` cannot take None
         super().__post_init__(**kwargs)
         self._check()
+
+    def to_dict(self) -> dict[str, Any]:
+        # The head may have changed since loading, and `pipeline` leaves classes in `custom_pipelines`.
+        return super().to_dict() | (own_entries(self.architectures) if IS_CARRIED else {})
+
+    def save_pretrained(self, save_directory: Any, *args: Any, **kwargs: Any) -> None:
+        if IS_CARRIED:
+            copy_own_code(save_directory)
+        super().save_pretrained(save_directory, *args, **kwargs)
 
     def _check(self) -> None:
         """Raise ValueError for settings that describe no model."""

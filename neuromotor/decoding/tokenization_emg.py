@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from transformers import BatchFeature, PreTrainedTokenizer, ProcessorMixin
 
+from ..configuration.carried_code import IS_CARRIED
 from .characters import HANDWRITING_LABELS, PINCH, to_labels
 
 _BLANK = "<blank>"
@@ -45,7 +46,10 @@ class EmgTextTokenizer(PreTrainedTokenizer):
         self._ids = {token: index for index, token in enumerate(self._tokens)}
         # With special tokens split, a user's "<blank>" is seven characters.
         fixed = {"pad_token": _BLANK, "split_special_tokens": True, "special_tokens_pattern": "none"}
+        kwargs.pop("auto_map", None)  # it is written afresh, and only where the code is saved too
         super().__init__(swipe_before_space=self.swipe_before_space, **{**kwargs, **fixed})
+        if IS_CARRIED:
+            self._auto_map = {"AutoProcessor": "tokenization_emg.EmgTextProcessor"}
 
     @property
     def vocab_size(self) -> int:
@@ -105,4 +109,7 @@ class EmgTextProcessor(ProcessorMixin):
     def save_pretrained(self, save_directory: Any, **kwargs: Any) -> Any:
         # The extractor also gets its own file, where every other model of the zoo keeps it.
         self.feature_extractor.save_pretrained(save_directory)
-        return super().save_pretrained(save_directory, **kwargs)
+        saved = super().save_pretrained(save_directory, **kwargs)
+        # Left there, it would name this file wherever the extractor is later saved alone.
+        vars(self.feature_extractor).get("auto_map", {}).pop("AutoProcessor", None)
+        return saved

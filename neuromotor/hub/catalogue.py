@@ -28,6 +28,14 @@ class Recipe:
 
 
 @dataclass(frozen=True)
+class Paper:
+    """Whom a card credits. `code` is the authors' repository, which released the weights."""
+
+    citation: str
+    code: str | None = None
+
+
+@dataclass(frozen=True)
 class Architecture:
     """Its code is in `configuration_{model_type}.py` and `modeling_{model_type}.py`; its classes begin with `prefix`."""
 
@@ -37,6 +45,7 @@ class Architecture:
     heads: tuple[str, ...]  # the ends of the model classes' names, its own head first
     extractor: str
     recipe: Recipe
+    paper: Paper
     extractor_settings: Mapping[str, Any] = field(default_factory=dict)  # where the release differs from the defaults
     labels: str | None = None  # the name of a text model's labels in `decoding.characters`
 
@@ -55,6 +64,10 @@ class Download:
     sha256: str | None = None
     size: int | None = None
 
+    @property
+    def file_name(self) -> str:
+        return self.url.rpartition("/")[2]
+
 
 @dataclass(frozen=True)
 class Entry:
@@ -70,6 +83,20 @@ class Entry:
     published: Mapping[str, float] = field(default_factory=dict)
 
 
+_KAIFOSH = Paper(
+    "Kaifosh, Reardon and CTRL-labs at Reality Labs (2025). A generic non-invasive neuromotor interface for "
+    "human-computer interaction. Nature 645, 702–711. https://doi.org/10.1038/s41586-025-09255-w",
+    "https://github.com/facebookresearch/generic-neuromotor-interface",
+)
+_SIVAKUMAR = Paper(
+    "Sivakumar, Seely, Du, Bittner, Berenzweig, Bolarinwa, Gramfort and Mandel (2024). emg2qwerty: A Large Dataset "
+    "with Baselines for Touch Typing using Surface Electromyography.",
+    "https://github.com/facebookresearch/emg2qwerty",
+)
+_DEFOSSEZ = Paper(
+    "Défossez, Caucheteux, Rapin, Kabeli and King (2023). Decoding speech perception from non-invasive brain "
+    "recordings. Nature Machine Intelligence 5, 1097–1107."
+)
 _CLASSIFIER = "ForSequenceClassification"
 HANDWRITING = Architecture(
     "meta_neuromotor_hand",
@@ -78,6 +105,7 @@ HANDWRITING = Architecture(
     ("ForCTC", _CLASSIFIER),
     "MpfFeatureExtractor",
     Recipe(6e-4, 200, 8, warmup_epochs=50, warmup_start=0.1, weight_decay=0.05, max_grad_norm=0.1, accumulation=2),
+    _KAIFOSH,
     {"context_samples": (19_014, 974)},
     "HANDWRITING_LABELS",
 )
@@ -88,6 +116,7 @@ TYPING = Architecture(
     ("ForCTC", _CLASSIFIER),
     "SpectrogramFeatureExtractor",
     Recipe(1e-3, 150, 32, warmup_epochs=10, warmup_start=1e-5),
+    _SIVAKUMAR,
     {"context_samples": (1_800, 200)},
     "TYPING_LABELS",
 )
@@ -98,6 +127,7 @@ GENERIC_GESTURES = Architecture(
     ("ForEventDetection", _CLASSIFIER),
     "SignalFeatureExtractor",
     Recipe(5e-4, 250, 64, "halve", warmup_epochs=5, warmup_start=1e-3, max_grad_norm=0.5),
+    _KAIFOSH,
 )
 PERSONAL_GESTURES = Architecture(
     "multi_scale_tds",
@@ -106,6 +136,7 @@ PERSONAL_GESTURES = Architecture(
     ("ForEventDetection", _CLASSIFIER),
     "MpfFeatureExtractor",
     Recipe(1e-3, 300, 64, "halve", warmup_epochs=5),
+    _KAIFOSH,
 )
 WRIST = Architecture(
     "meta_neuromotor_wrist",
@@ -114,6 +145,7 @@ WRIST = Architecture(
     ("ForRegression", _CLASSIFIER),
     "MpfFeatureExtractor",
     Recipe(1e-3, 300, 256, "constant", max_grad_norm=1.0),
+    _KAIFOSH,
     {"window_length": 200},
 )
 BRAIN = Architecture(
@@ -123,6 +155,7 @@ BRAIN = Architecture(
     (_CLASSIFIER, "ForContrastiveLearning"),
     "BrainModuleFeatureExtractor",
     Recipe(3e-4, 40, 64),
+    _DEFOSSEZ,
 )
 
 _META = "https://fb-ctrl-oss.s3.amazonaws.com/neuromotor-data/checkpoints/{0}/{0}.tar"
