@@ -76,6 +76,8 @@ def load_folder(
     kind = _label_column(columns, files[0])
     if kind == "text" and cutting.window:
         raise ValueError("A text cannot be cut into windows. Leave out window=, and give start and end columns.")
+    if kind == "text" and (silent := [item.line.line for item in items if not item.line.cells.get("text")]):
+        warnings.warn(f"Lines {listing(silent, 5)} of {files[0]} have no text, and count as rest.", stacklevel=4)
     if cutting.stride and not cutting.window:
         raise ValueError("stride= is the step between windows. Give window= too.")
     check_users(users, [item["user"] for item in items if item["user"]], files[0])

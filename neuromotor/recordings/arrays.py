@@ -13,7 +13,9 @@ import numpy as np
 from . import meta
 from .channels import NOT_SIGNALS, Column, choose_channels, find_columns, kind_of, left_out, named_column
 from .clock import read_clock
+from .hdf5 import check_inflation
 from .lazy import columns_of, lazy
+from .matlab import mat_variables
 from .recording import Recording
 from .request import CHANNELS_OPTION, MAX_CHANNELS, Refusal, Request, listing
 from .variables import Variable, hdf5_variables, npy_variable, npz_variables
@@ -32,12 +34,11 @@ def read_npz(path: Path, request: Request) -> Recording:
 
 
 def read_mat(path: Path, request: Request) -> Recording:
-    from .matlab import mat_variables
-
     return _from_variables(mat_variables(path, request), request)
 
 
 def read_hdf5(path: Path, request: Request) -> Recording:
+    check_inflation(path, request)
     if meta.is_release(path):
         return meta.read_release(path, request)
     return _from_variables(hdf5_variables(path), request)

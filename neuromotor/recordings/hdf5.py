@@ -1,8 +1,10 @@
 """HDF5 access that never runs a pickle and never leaves the file."""
 
 import io
+import math
 import pickle
 import pickletools
+import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -11,10 +13,11 @@ from typing import Any
 import h5py
 import numpy as np
 
-from .request import MAX_LABEL_BYTES, Refusal, reading_as
+from .request import MAX_BYTES, MAX_LABEL_BYTES, Refusal, Request, reading_as
 
 _MAX_CHUNK_BYTES = 256 << 20  # a chunk is inflated whole
 _BUILT_IN_FILTERS = {1, 2, 3, 4, 5, 6, 32000}  # any other number makes HDF5 look for a plugin
+_GZIP, _SHUFFLE, _CHECKSUM = 1, 2, 3
 _MAX_LABEL_ROWS = 1_000_000
 
 
@@ -47,6 +50,38 @@ def checked(item: Any) -> Any:
         if item.chunks and np.prod(item.chunks, dtype=float) * item.dtype.itemsize > _MAX_CHUNK_BYTES:
             raise _refusal(item, f"{item.name!r} is stored in chunks of over {_MAX_CHUNK_BYTES >> 20} MiB")
     return item
+
+
+def check_inflation(path: Path, request: Request) -> None:
+    """Try every compressed chunk, since HDF5 inflates one to whatever size it turns out to have.
+
+    That costs a pass over the file, so it is done only under a lowered limit, as for uploads.
+    """
+    if request.max_bytes >= MAX_BYTES:
+        return
+    total = 0
+
+    def check(_: str, item: Any) -> None:
+        nonlocal total
+        if not isinstance(checked(item), h5py.Dataset) or not item.chunks:
+            return
+        layout, size = item.id.get_create_plist(), math.prod(item.chunks) * item.id.get_type().get_size()
+        filters = [layout.get_filter(i)[0] for i in range(layout.get_nfilters())]
+        if [code for code in filters if code != _CHECKSUM] not in ([], [_SHUFFLE], [_GZIP], [_SHUFFLE, _GZIP]):
+            raise _refusal(item, f"{item.name!r} is compressed with something other than gzip")
+        request.check_bytes(total := total + size * item.id.get_num_chunks(), "inflates to")
+
+        def inflate(chunk: Any) -> None:
+            skipped, data = item.id.read_direct_chunk(chunk.chunk_offset)
+            room = size + 64  # for a checksum
+            if not skipped & 1 << filters.index(_GZIP) and len(zlib.decompressobj().decompress(data, room)) == room:
+                raise ValueError("a chunk inflates to more than it declares")
+
+        if _GZIP in filters:
+            item.id.chunk_iter(inflate)
+
+    with open_hdf5(path) as file:
+        file.visititems(check)
 
 
 def _refusal(item: Any, fault: str) -> Refusal:

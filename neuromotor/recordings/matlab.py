@@ -15,6 +15,7 @@ from weakref import WeakValueDictionary
 
 import numpy as np
 
+from .hdf5 import check_inflation
 from .lazy import Spool, file_stamp, read_stored
 from .request import Request
 from .variables import MAX_VARIABLES, Variable, check_count, hdf5_variables
@@ -51,6 +52,7 @@ def mat_variables(path: Path, request: Request) -> dict[str, Variable]:
             raise ValueError("it has no MAT header")
         order = "<" if header[126:] == b"IM" else ">"
         if struct.unpack(f"{order}H", header[124:126]) == (0x200,):
+            check_inflation(path, request)
             return hdf5_variables(path)
         variables: dict[str, Variable] = {}
         inflated = 0

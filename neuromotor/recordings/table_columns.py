@@ -1,6 +1,7 @@
 """What a table's header, and the lines that devices write above it, say about its columns."""
 
 import re
+import unicodedata
 from itertools import accumulate
 
 import numpy as np
@@ -17,6 +18,7 @@ _RATE = re.compile(
     rf"({_NUMBER})\s*(k?hz)?",
     re.IGNORECASE,
 )
+_COMMON_UNIT = re.compile(r"\W*units?\W+(\w+)\W*", re.IGNORECASE)
 _DELSYS_LABEL = re.compile(rf"Label: (.+?) Sampling frequency: ({_NUMBER}) .*?Unit: (\S*)", re.IGNORECASE)
 
 
@@ -46,7 +48,8 @@ def describe_columns(layout: Layout) -> list[Column]:
     names, units, groups = ([*cells, *[""] * width][:width] for cells in (layout.names, layout.units, layout.groups))
     groups = list(accumulate(groups, lambda previous, own: own or previous))
     labels = {found[1].lower(): found for line in layout.above if (found := _DELSYS_LABEL.search(line[:1000]))}
-    common = re.search(r"^\W*units?\W+(\w+)\W*$", "\n".join(layout.above), re.IGNORECASE | re.MULTILINE)
+    common = next((found for line in layout.above if (found := _COMMON_UNIT.fullmatch(line[:1000]))), None)
+    units = ["" if is_no_unit(unit) else unit for unit in units]
     columns, values = [], []
     for i, name in enumerate(names):
         label = labels.get(name.lower())
@@ -72,6 +75,7 @@ def describe_columns(layout: Layout) -> list[Column]:
 
 def _unit_in(name: str) -> str | None:
     """The unit in "EMG1 (mV)", "Force [N]" or "emg_uV". Brackets may hold other things, such as a muscle."""
+    name = unicodedata.normalize("NFKC", name)
     if bracketed := re.search(r"[(\[]\s*([^()\[\]]+?)\s*[)\]]$", name):
         unit = bracketed[1]
         return unit if voltage_unit(unit) or is_no_unit(unit) or unit in ("s", "ms", "g", "N", "deg") else None

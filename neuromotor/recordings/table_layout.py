@@ -7,14 +7,16 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 from .request import MAX_CHANNELS, Refusal, Request, is_no_unit, voltage_unit
-from .text import SEPARATORS, to_number
+from .text import MAX_NUMBER_CHARACTERS, SEPARATORS, to_number
 
 SPACES = " "
 BLANK = ' \t\xa0,;|"\x00\x1a\ufeff'
 COMMENT_MARKS = ("#", "%", "//")
 MISSING = ("", "nan", "na", "n/a", "#n/a", "null", "none")
+_SHEET_ERROR = re.compile(r'"?#(N/A|[A-Z/0]+[!?]|##+)"?[,;\t|]')
 _ONE_COLUMN = "\x1f"
 _BODY_LINES = 200
+_MAX_NAME_CHARACTERS = 200
 _MAX_COLUMNS = 4 * MAX_CHANNELS  # a channel may have its own clock and motion columns
 _OTHER_UNITS = r"[mµun]?s|sec|seconds|g|n|n[.·]?mm?|mm|m|deg|°|rad|%|hz|(deg|°|rad|mm?)/s(\^?2|²)?|[uµm]t"
 
@@ -48,6 +50,8 @@ def _split(line: str, separator: str) -> list[str]:
 
 
 def _number(cell: str, decimal: str) -> float | None:
+    if len(cell) > MAX_NUMBER_CHARACTERS:
+        return None
     group = "." if decimal == "," else ","
     if re.fullmatch(rf"[-+−]?[1-9]\d{{0,2}}([{group}' \xa0\u202f’]\d{{3}})+([{decimal}]\d*)?", cell.strip()):
         cell = re.sub(rf"[{group}' \xa0\u202f’]", "", cell)
@@ -60,7 +64,7 @@ def _is_number(cell: str) -> bool:
 
 def is_note(line: str) -> bool:
     """An empty row or a comment."""
-    return not line.strip(BLANK) or (line.lstrip(' "').startswith(COMMENT_MARKS) and not line.startswith("#N/A"))
+    return not line.strip(BLANK) or (line.lstrip(' "').startswith(COMMENT_MARKS) and not _SHEET_ERROR.match(line))
 
 
 def find_layout(lines: list[str], request: Request) -> Layout:
@@ -83,6 +87,8 @@ def find_layout(lines: list[str], request: Request) -> Layout:
     if _is_numbered_header(sample) and not _header(lines[:first], separator, numeric)[0]:
         first, sample = first + 1, sample[1:]
     names, units, groups = _header(lines[:first], separator, numeric)
+    if len(names) > _MAX_COLUMNS:
+        request.check_channels(len(names))
     cells = [row[i] for row in [*sample, *rows] for i in numeric if i < len(row)]
     return Layout(separator, _decimal_mark(cells, request), lines[:first], names, units, groups, sample)
 
@@ -117,6 +123,7 @@ def _numeric_columns(rows: list[list[str]]) -> set[int]:
 
 def _first_data_line(lines: list[str], separator: str, numeric: set[int], rows: list[list[str]]) -> int:
     usual = sorted(sum(map(_is_number, row)) for row in rows)[len(rows) // 2]
+    under_names = False
     for position, line in enumerate(lines):
         if is_note(line):
             continue
@@ -126,9 +133,18 @@ def _first_data_line(lines: list[str], separator: str, numeric: set[int], rows: 
         if not texts and any(cells) and (len(cells) == len(numeric) <= 2 or 2 * sum(map(bool, cells)) > usual):
             return position
         # A row with one bad cell is still data, and is refused as such. Channels may be named by numbers.
-        if len(texts) == 1 and len(numbers) >= max(2, usual - 1) and not _counts_up(numbers):
+        nearly = len(texts) == 1 and len(numbers) >= max(2, usual - 1)
+        # Under a header, only a setting such as "Rate,200" is no data, and a header follows that.
+        last = under_names and numbers and all(map(_is_number, _next_cells(lines, position, separator, numeric)))
+        if (nearly or last) and not (len(numbers) > 1 and _counts_up(numbers)):
             return position
+        under_names = len(texts) == len(numeric)
     raise ValueError("no row has numbers in every column")
+
+
+def _next_cells(lines: list[str], position: int, separator: str, numeric: set[int]) -> list[str]:
+    line = next((line for line in lines[position + 1 : position + 20] if not is_note(line)), "")
+    return [cell for i, cell in enumerate(_split(line, separator)) if i in numeric]
 
 
 def _counts_up(cells: list[str]) -> bool:
@@ -145,7 +161,8 @@ def _is_numbered_header(rows: list[list[str]]) -> bool:
 
 def _header(above: list[str], separator: str, numeric: set[int]) -> tuple[list[str], list[str], list[str]]:
     """The cells of the rows of names, of units, and of the devices above the names."""
-    rows = [_split(line.lstrip("#% "), separator) for line in above if line.strip(BLANK)]
+    filled = [line for line in above if line.strip(BLANK)][-5:]
+    rows = [[cell[:_MAX_NAME_CHARACTERS] for cell in _split(line.lstrip("#% "), separator)] for line in filled]
     units: list[str] = []
     if rows and _is_unit_row(rows[-1]):
         units = [cell.strip("[]()") for cell in rows.pop()]

@@ -86,10 +86,14 @@ def _clock_column(layout: Layout, columns: list[Column], channel: int) -> int | 
     clocks = [i for i, column in enumerate(columns) if column.kind == "time"]
 
     def rank(i: int) -> tuple[bool, ...]:
-        cells = [row[i] for row in layout.sample if i < len(row)]
-        return len(set(cells)) < 2, layout.number(cells[-1] if cells else "") is None, i > channel
+        return len({row[i] for row in layout.sample if i < len(row)}) < 2, _is_text(layout, i), i > channel
 
     return min(clocks, key=lambda i: (*rank(i), abs(i - channel)), default=None)
+
+
+def _is_text(layout: Layout, column: int) -> bool:
+    texts = sum(layout.number(row[column]) is None for row in layout.sample if column < len(row))
+    return 2 * texts > len(layout.sample)
 
 
 def _line_blocks(path: Path, request: Request) -> Iterator[list[str]]:
@@ -120,7 +124,7 @@ class _Body:
         self.wanted, self.channels, self.clock = chosen + targets, len(chosen), clock
         self.markers = {i: MarkerTrack() for i, column in enumerate(columns) if column.kind == "marker"}
         self.values, self.times = Spool(), Spool()
-        self.clock_is_text = clock is not None and layout.number([*layout.sample[-1], *[""] * clock][clock]) is None
+        self.clock_is_text = clock is not None and _is_text(layout, clock)
         self.rows = 0
         self.length = 0  # without the rows at the end where the channels have run out
         self._footer: tuple[int, str] | None = None
@@ -133,22 +137,31 @@ class _Body:
             numbers = [n for n, text in enumerate(block, line) if text[:1] in _STARTS or not is_note(text)]
             lines = block if len(numbers) == len(block) else [block[n - line] for n in numbers]
             line += len(block)
-            if lines:
-                self._parse_block(lines, numbers)
-            if self._footer and is_vicon(self.layout):
-                break  # other tables follow, at the cameras' rate
+            # Short rows under a wide header are filled out, so cells are counted and not characters.
+            self.request.check_bytes((self.rows + len(lines)) * len(self.columns))
+            step = max(1, _BLOCK_CHARACTERS // len(self.columns))
+            for first in range(0, len(lines), step):
+                if not self._ended:
+                    self._parse_block(lines[first : first + step], numbers[first : first + step])
+            if self._ended:
+                break
         if self._first_gap and self._first_gap[0] == self.length - 1:
             self.length -= 1
             self._warn(f"ends in an incomplete row, line {self._first_gap[1]}, which is left out.")
         elif self._first_gap and self._first_gap[0] < self.length:
             self._warn(f"has missing values, first on line {self._first_gap[1]}. They are read as NaN.")
 
+    @property
+    def _ended(self) -> bool:
+        return bool(self._footer) and is_vicon(self.layout)  # other tables follow, at the cameras' rate
+
     def _warn(self, fault: str) -> None:
         warnings.warn(f"{self.request.name} {fault}", stacklevel=2)
 
     def _parse_block(self, lines: list[str], numbers: list[int]) -> None:
         frame = None if self._footer else self._frame(lines)
-        if frame is None or not all(frame[i].dtype.kind in "iuf" for i in self.wanted):
+        numeric = self.wanted if self.clock is None or self.clock_is_text else [*self.wanted, self.clock]
+        if frame is None or not all(frame[i].dtype.kind in "iuf" for i in numeric):
             lines, numbers, values = self._parse_by_cell(lines, numbers)
             if not lines:
                 return
@@ -201,7 +214,7 @@ class _Body:
             row = [self.layout.number(cells[i] if i < len(cells) else "") for i in self.wanted]
             if self._is_remark(cells):
                 self._footer = self._footer or (number, line)
-                if is_vicon(self.layout):
+                if self._ended:
                     break
                 continue
             if self._footer:
@@ -209,8 +222,9 @@ class _Body:
                 raise self._refusal(number, f"is {line.strip(BLANK)[:60]!r}, between rows of numbers. Remove it")
             if any(cells[width:]):
                 raise self._refusal(number, f"has {len(cells)} cells, and the table {width} columns. Mend or remove it")
-            if None in row:
-                i = self.wanted[row.index(None)]
+            clock = "" if self.clock is None or self.clock_is_text else "".join(cells[self.clock : self.clock + 1])
+            if None in row or self.layout.number(clock) is None:
+                i = self.wanted[row.index(None)] if None in row else self.clock or 0
                 example = f"-1{self.layout.decimal}5"
                 raise self._refusal(
                     number, f"has {cells[i][:40]!r} under {self.columns[i]}. Write a number, as {example}"

@@ -4,6 +4,7 @@ import codecs
 import csv
 import io
 import re
+import unicodedata
 from collections.abc import Collection
 from pathlib import Path
 from typing import NamedTuple
@@ -20,6 +21,7 @@ _MARKS = (
 )
 _NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)(e[-+]?\d+)?|[-+]?(nan|inf|infinity)", re.IGNORECASE | re.ASCII)
 _TITLE_LINES = 50
+MAX_NUMBER_CHARACTERS = 64
 
 
 def unicode_encoding(head: bytes, name: str) -> str | None:
@@ -41,6 +43,9 @@ def unicode_encoding(head: bytes, name: str) -> str | None:
 
 def legacy_encoding(data: bytes) -> str:
     """The likeliest code page. Western Windows wins wherever its reading is plausible."""
+    as_utf8 = data.decode("utf-8", "replace")
+    if len(re.findall(r"[^\x00-\x7f]", as_utf8)) > 3 * as_utf8.count("\ufffd"):
+        return "utf-8"  # with a stray byte
     western = data.decode("cp1252", "replace")
     if not re.search(r"[\ufffd]|[^\x00-\x7f]{3}|[a-z][^\x00-\x7fß-ÿœšž‘’“”–—…°µ²\xa0][a-z]", western):
         return "cp1252"
@@ -53,12 +58,12 @@ def legacy_encoding(data: bytes) -> str:
 def to_number(cell: str) -> float | None:
     """A number written with a decimal point or comma, else `None`."""
     cell = cell.strip().replace("−", "-")
-    return float(cell.replace(",", ".")) if _NUMBER.fullmatch(cell) else None
+    return float(cell.replace(",", ".")) if len(cell) <= MAX_NUMBER_CHARACTERS and _NUMBER.fullmatch(cell) else None
 
 
 def heading(cell: str) -> str:
     """A column's title in lower case, with underscores between its words."""
-    return "_".join(re.findall(r"\w+", cell.casefold()))
+    return "_".join(re.findall(r"\w+", unicodedata.normalize("NFKC", cell).casefold()))
 
 
 class Row(NamedTuple):
@@ -85,6 +90,9 @@ def read_sheet(path: Path, key_columns: Collection[str]) -> Sheet:
     code_page = None if encoding else legacy_encoding(data)
     text = data.decode(encoding or code_page or "", "replace").lstrip("\ufeff").rstrip("\0\x1a")
     lines = io.StringIO(text, newline=None).readlines()
+    if code_page == "utf-8":
+        line = next(number for number, line in enumerate(lines, 1) if "\ufffd" in line)
+        raise Refusal(f"Line {line} of {path.name} has a letter in another encoding than the rest. Type it again.")
     first, separator, columns = _find_header(lines, key_columns, path.name)
     if twice := [column for column in columns if column and columns.count(column) > 1]:
         raise Refusal(f"{path.name} has two columns named {twice[0]!r}. Remove or rename one.")

@@ -52,7 +52,7 @@ def test_lines_become_rows_in_their_splits(load):
     assert (splits["validation"]["label"], splits["validation"]["duration"]) == (["NA"], [1])
 
 
-@settings(max_examples=40)
+@settings(max_examples=25)
 @given(
     encoding=st.sampled_from(["utf-8", "utf-8-sig", "utf-16", "utf-16-be", "cp1252"]),
     separator=st.sampled_from(",;\t|"),

@@ -9,6 +9,7 @@ from huggingface_hub import DatasetCard
 from neuromotor import load_dataset
 from neuromotor.data import prepared
 from neuromotor.data.prepared import INDEX, read_index, save_dataset
+from neuromotor.feature_extraction.feature_extraction_mpf import MpfFeatureExtractor
 from support.releases import noise, write_corpus, write_release, write_typing
 
 
@@ -54,6 +55,14 @@ def test_a_saved_set_gives_the_same_rows_without_its_source(load, tmp_path, monk
     assert not expected
     assert read_index(folder)["feature_extractor"] == {"feature_extractor_type": "Framing", "hop": 10}
     assert load_dataset(folder, users=6, split="all")["user"] == ["006"] * 8
+
+
+def test_cached_features_are_those_of_the_extractor(load, tmp_path):
+    extractor = MpfFeatureExtractor(num_channels=4)
+    row = load_dataset(save_dataset(load(), tmp_path / "saved", feature_extractor=extractor), split="test")[2]
+    expected = extractor(row["signal"], sampling_rate=2000, return_tensors="pt")["input_features"][0]
+    assert np.array_equal(row["input_features"], expected)
+    assert read_index(tmp_path / "saved")["feature_extractor"]["feature_extractor_type"] == "MpfFeatureExtractor"
 
 
 def test_plain_datasets_reads_a_saved_set_by_its_card(load, tmp_path):

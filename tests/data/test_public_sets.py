@@ -180,3 +180,13 @@ def test_a_wrist_copy_without_angles_says_so(tmp_path):
     with pytest.warns(UserWarning, match="no wrist angles"):
         (row,) = load_dataset("wrist", data_dir=tmp_path, split="all")
     assert "target" not in row and row["stage"] == "circles"
+
+
+def test_a_typing_copy_is_matched_to_its_session_by_user_and_time(tmp_path):
+    events = 'onset\tduration\tvalue\tkey\n1\t0.1\tkeystroke_"\t"\n2\t0.1\tkeystroke_Key.enter\tKey.enter\n'
+    write_bids_copy(tmp_path, "typing", noise(4, 32), events, user="03734552", session="1620590708")
+    session = "2021-05-09-1620590708-keystrokes"
+    write_typing_split(tmp_path / "generic.yaml", train=[(5, session.replace("708", "709"))], test=[(3734552, session)])
+    (row,) = load_dataset("emg2qwerty", data_dir=tmp_path, split="test")
+    assert (row["text"], row["recording"]) == ('"⏎', session)
+    np.testing.assert_allclose(row["signal"], noise(4, 32), atol=1e-3)

@@ -1,4 +1,5 @@
 import os
+import zlib
 
 import h5py
 import numpy as np
@@ -115,3 +116,13 @@ def test_a_small_file_that_inflates_past_the_limit_is_refused(tmp_path, name):
     path = save(tmp_path / name, emg=np.zeros((1 << 18, 2)), fs=1)
     with pytest.raises(ValueError, match="inflates to 4 MiB, over the limit of 1 MiB"):
         open_recording(path, max_bytes=1 << 20)
+
+
+def test_an_hdf5_chunk_may_not_inflate_past_its_size_under_a_lowered_limit(tmp_path):
+    with h5py.File(tmp_path / "a.h5", "w") as file:
+        file.create_dataset("emg", data=SIGNAL, chunks=(100, 3), compression="gzip", shuffle=True).attrs["fs"] = 100
+    assert np.array_equal(open_recording(tmp_path / "a.h5", max_bytes=1 << 20).signal, SIGNAL)
+    with h5py.File(tmp_path / "a.h5", "a") as file:
+        file["emg"].id.write_direct_chunk((100, 0), zlib.compress(bytes(1 << 22)))
+    with pytest.raises(ValueError, match="inflates to more than it declares"):
+        open_recording(tmp_path / "a.h5", max_bytes=1 << 20)

@@ -69,6 +69,17 @@ def test_mne_gives_volts_positions_and_events_from_the_first_sample(tmp_path, sa
     assert recording.metadata["positions"] == [[0, 0, 0.125], [0, -0.0625, 0.125]]
 
 
+def test_a_fif_file_continues_only_in_its_own_folder(tmp_path):
+    raw = mne.io.RawArray(np.ones((2, 200_000)), mne.create_info(2, 1000, "emg"), verbose="error")
+    raw.save(tmp_path / "abc.fif", split_size="2.1MB", verbose="error")
+    assert read_recording(tmp_path / "abc.fif").duration == 200
+    (tmp_path / "upload").mkdir()
+    (tmp_path / "abc-1.fif").rename(tmp_path / "xy.fif")
+    (tmp_path / "upload/a.fif").write_bytes((tmp_path / "abc.fif").read_bytes().replace(b"abc-1.fif", b"../xy.fif"))
+    with pytest.raises(ValueError, match="another folder"):
+        read_recording(tmp_path / "upload/a.fif")
+
+
 def test_a_missing_extra_is_named(tmp_path, monkeypatch):
     path = write_edf(tmp_path / "a.edf", channels())
     monkeypatch.setitem(sys.modules, "mne", None)

@@ -185,6 +185,17 @@ def test_a_bad_row_is_named_by_its_line(read, line, row, fault):
         read(rows)
 
 
+@pytest.mark.parametrize("row", ["#DIV/0!,1.5", "oops,1", "0,oops"])
+def test_a_bad_first_row_is_neither_a_comment_nor_a_header(read, row):
+    with pytest.raises(ValueError, match=r"Line 2 of a.csv has '(#DIV|oops)"):
+        read(["time,emg", row, "0.01,2.5", "0.02,3.5", "0.03,1.5"])
+
+
+def test_settings_above_a_narrow_table_are_not_data(read):
+    recording = read(["Device,Myo", "Sampling rate,200.5", "a (mV),b（mV）", "-,-", "1.5,2", "3,4.5", "5,7"])
+    assert (recording.signal.shape, recording.sampling_rate, recording.unit) == ((3, 2), 200.5, "mV")
+
+
 def test_missing_values_are_kept_in_place_and_reported(read):
     rows = lines()
     rows[5] = "0.008,1,,3"
@@ -232,4 +243,10 @@ def test_events_files_keep_their_labels_as_text(tmp_path, text):
 def test_a_faulty_events_file_is_explained(tmp_path, text, message):
     (tmp_path / "events.csv").write_text(text)
     with pytest.raises(ValueError, match=message):
+        read_events(tmp_path / "events.csv")
+
+
+def test_a_stray_byte_does_not_garble_the_other_labels(tmp_path):
+    (tmp_path / "events.csv").write_bytes("label,time\nâîçô,1\n".encode() + b"\xeb,2\n")
+    with pytest.raises(ValueError, match=r"Line 3 .* another encoding"):
         read_events(tmp_path / "events.csv")
