@@ -1,7 +1,7 @@
 """Configuration of the EEG and MEG model."""
 
 from collections.abc import Sequence
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
@@ -32,6 +32,7 @@ class BrainModuleConfig(NeuromotorConfig):
         num_virtual_channels: Outputs of the spatial attention.
         spatial_dropout: In training, sensors within this distance of a random point of the unit square are left out.
         num_subjects: People that the subject layers and embeddings tell apart.
+        subject_names: Their names in the `user` column of a dataset, in the order of their ids.
         subject_dim: Width of the subject embedding; 0 for none.
         embedding_scale: Multiplies the embedding, and so its learning rate.
         subject_layers: Give each person their own linear map of the channels.
@@ -44,6 +45,7 @@ class BrainModuleConfig(NeuromotorConfig):
     """
 
     model_type = "brain_module"
+    _small: ClassVar[dict[str, Any]] = {"hidden_size": 32, "depth": 4}  # for under an hour of data
 
     num_channels: int = 22
     hidden_size: int = 320
@@ -66,6 +68,7 @@ class BrainModuleConfig(NeuromotorConfig):
     num_virtual_channels: int = 270
     spatial_dropout: float = 0.2
     num_subjects: int = 200
+    subject_names: Sequence[str] | None = None
     subject_dim: int = 0
     embedding_scale: float = 1.0
     subject_layers: bool = False

@@ -1,6 +1,7 @@
 """Configuration of the typing model."""
 
 from collections.abc import Sequence
+from typing import Any, ClassVar
 
 from .configuration_neuromotor import EmgConfig
 
@@ -26,11 +27,17 @@ class Emg2QwertyConfig(EmgConfig):
         time_mask_param: Each is shorter than this many frames.
         n_freq_masks: Most masks in frequency.
         freq_mask_param: Each is narrower than this many bins.
+        max_wrist_shift: In training, later wristbands lead or lag the first by up to this many frames (7 are 56 ms).
         log_softmax: Return log-probabilities as `logits`.
         fastemit_lambda: Weight of FastEmit, which trains the model to emit sooner.
     """
 
     model_type = "emg2qwerty"
+    _small: ClassVar[dict[str, Any]] = {
+        "mlp_features": [96],
+        "block_channels": [12, 12],
+        "kernel_width": 16,
+    }  # for under an hour of data
 
     vocab_size: int = 99
     num_channels: int = 32
@@ -52,6 +59,7 @@ class Emg2QwertyConfig(EmgConfig):
     log_softmax: bool = False
     fastemit_lambda: float = 0.0
     max_rotation: int = 1
+    max_wrist_shift: int = 7
 
     @property
     def hidden_size(self) -> int:

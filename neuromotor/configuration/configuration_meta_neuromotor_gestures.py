@@ -1,7 +1,7 @@
 """Configuration of the generic gesture model."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, ClassVar
 
 from .configuration_neuromotor import EmgConfig
 from .gesture_names import name_gestures
@@ -25,6 +25,11 @@ class MetaNeuromotorGesturesConfig(EmgConfig):
     """
 
     model_type = "meta_neuromotor_gestures"
+    _small: ClassVar[dict[str, Any]] = {
+        "conv_channels": 128,
+        "hidden_size": 128,
+        "num_hidden_layers": 2,
+    }  # for under an hour of data
 
     compression_range: float = 64.0
     compression_midpoint: float = 32.0

@@ -1,7 +1,7 @@
 """Configuration of the handwriting conformer."""
 
 from collections.abc import Sequence
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 from .configuration_neuromotor import MpfConfig
 
@@ -34,6 +34,11 @@ class MetaNeuromotorHandConfig(MpfConfig):
     """
 
     model_type = "meta_neuromotor_hand"
+    _small: ClassVar[dict[str, Any]] = {
+        "num_hidden_layers": 3,
+        "conv_stride": [1, 2, 1],
+        "attention_window": 8,
+    }  # for under an hour of data
 
     vocab_size: int = 100
     hidden_size: int = 64

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, ClassVar
 
 from .configuration_neuromotor import MpfConfig
 
@@ -26,6 +26,11 @@ class MetaNeuromotorWristConfig(MpfConfig):
     """
 
     model_type = "meta_neuromotor_wrist"
+    _small: ClassVar[dict[str, Any]] = {
+        "invariance_hidden_dims": [128],
+        "hidden_size": 64,
+        "num_hidden_layers": 1,
+    }  # for under an hour of data
 
     features: str = "mpf"
     hidden_size: int = 512

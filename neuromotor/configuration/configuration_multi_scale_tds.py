@@ -1,7 +1,7 @@
 """Configuration of the single-participant gesture model."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, ClassVar
 
 from .configuration_neuromotor import MpfConfig
 from .gesture_names import name_gestures
@@ -24,6 +24,11 @@ class MultiScaleTdsConfig(MpfConfig):
     """
 
     model_type = "multi_scale_tds"
+    _small: ClassVar[dict[str, Any]] = {
+        "hidden_size": 64,
+        "num_scales": 4,
+        "block_channels": 8,
+    }  # for under an hour of data
 
     hidden_size: int = 256
     num_scales: int = 6

@@ -21,6 +21,7 @@ class BiosignalFeatureExtractor(SequenceFeatureExtractor):
         volts_per_unit: A signal that comes with a unit is scaled so that this many volts become 1.
         highpass: It is then high-passed at this many Hz (fourth-order Butterworth); `None` for no filter.
         always_highpass: Filter signal that has no unit too, such as an armband's raw counts.
+        gain: Multiplies every signal. `neuromotor train` sets it to bring an armband's level to what suits the model.
         noise_level: The quietest signal on the model's scale. Signal far below it gets a warning about units.
         context_samples: Zeros that the pipeline, and `pad_context=True`, add before and after the signal.
     """
@@ -35,6 +36,7 @@ class BiosignalFeatureExtractor(SequenceFeatureExtractor):
         volts_per_unit: float = 2.46e-6,
         highpass: float | None = 40.0,
         always_highpass: bool = False,
+        gain: float = 1.0,
         noise_level: float | None = 1.0,
         context_samples: Sequence[int] = (0, 0),
         **kwargs: Any,
@@ -44,7 +46,7 @@ class BiosignalFeatureExtractor(SequenceFeatureExtractor):
         if highpass and highpass >= sampling_rate / 2:
             raise ValueError(f"A {highpass:g} Hz high-pass leaves nothing at {sampling_rate:g} Hz. Lower `highpass`.")
         self.num_channels, self.volts_per_unit, self.noise_level = num_channels, volts_per_unit, noise_level
-        self.highpass, self.always_highpass = highpass, always_highpass
+        self.highpass, self.always_highpass, self.gain = highpass, always_highpass, gain
         self.context_samples = [int(samples) for samples in context_samples]
         super().__init__(**{**kwargs, "feature_size": num_channels, "padding_value": 0.0}, sampling_rate=sampling_rate)
 

@@ -76,13 +76,14 @@ class BrainModuleFeatureExtractor(SignalFeatureExtractor):
 
     def fit(self, signals: Iterable[Any], sampling_rate: float | None = None, *, unit: str | None = None) -> Self:
         """Fix `scale` from training windows, so that a loud window stays louder than a quiet one."""
-        ranges = [
-            _spread(np.concatenate(list(FeatureStream(self, sampling_rate, unit).blocks(one)))) for one in signals
-        ]
-        if not ranges:
-            raise ValueError("There are no signals to fit the scale to.")
-        self.scale = np.median(ranges, axis=0).tolist()
+        windows = (np.concatenate(list(FeatureStream(self, sampling_rate, unit).blocks(one))) for one in signals)
+        self.scale = self._typical_spread(windows)
         return self
+
+    def _typical_spread(self, windows: Iterable[np.ndarray]) -> list[float]:
+        if not (ranges := [_spread(window) for window in windows]):
+            raise ValueError("There are no signals to fit the scale to.")
+        return np.median(ranges, axis=0).tolist()
 
     def _whole(self, frames: np.ndarray) -> np.ndarray:
         if self.robust_scaling:

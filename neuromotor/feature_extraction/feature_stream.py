@@ -42,23 +42,44 @@ class FeatureStream:
             )
         self.extractor, self.sampling_rate = extractor, float(rate)
         self.context = (0, 0)  # zeros added before and after, at the extractor's rate
+        self._skipped = (0, 0)  # samples of the source left out before and after
         self.samples = 0  # received so far, at the source's rate
         self._device = torch.device(device)
-        self._gain = 1.0 if unit is None else _volts(unit) / extractor.volts_per_unit
+        self._gain = extractor.gain * (1.0 if unit is None else _volts(unit) / extractor.volts_per_unit)
         self._resampler = None if math.isclose(rate, target, rel_tol=1e-6) else Resampler(float(rate), target)
         filtered = extractor.highpass and (unit is not None or extractor.always_highpass)
         self._highpass = HighPass(extractor.highpass, target, channels) if filtered else None
         self._watch = SignalWatch(max(2, round(float(rate))), extractor.noise_level if unit is None else None)
         self._pending = np.zeros((0, channels))
 
-    def add_context(self, present: Sequence[int] = (0, 0)) -> None:
-        """Before the first chunk: top up the context that is `present` in the signal to what the model wants."""
+    def add_context(self, present: Sequence[int] = (0, 0), pad: bool = True) -> None:
+        """Before the first chunk: make the context that is `present` in the signal what the model wants.
+
+        What is missing becomes zeros, and `blocks` skips what is too much. Without `pad` the model wants none.
+        """
         ratio = self.extractor.sampling_rate / self.sampling_rate
-        before, after = (
-            max(0, want - round(have * ratio))
-            for want, have in zip(self.extractor.context_samples, present, strict=True)
+        wanted = self.extractor.context_samples if pad else (0, 0)
+        before, after = (want - have * ratio for want, have in zip(wanted, present, strict=True))
+        self.context = max(0, round(before)), max(0, round(after))
+        self._skipped = max(0, round(-before / ratio)), max(0, round(-after / ratio))
+        self._pending = np.zeros((self.context[0], self.extractor.num_channels))
+
+    @property
+    def is_unchanged(self) -> bool:
+        """Whether `add_context` neither adds nor skips anything."""
+        return not any((*self.context, *self._skipped))
+
+    def frame_count(self, samples: int) -> int:
+        """Frames that a whole signal of this length gives."""
+        kept = max(0, samples - sum(self._skipped))
+        return self.extractor._frame_count(
+            (self._resampler.length(kept) if self._resampler else kept) + sum(self.context)
         )
-        self.context, self._pending = (before, after), np.zeros((before, self.extractor.num_channels))
+
+    def output_times(self, config: Any, outputs: np.ndarray) -> np.ndarray:
+        """Seconds from the signal's start to the last sample that each of these outputs has seen."""
+        samples = self.extractor.output_samples(config, outputs) - self.context[0]
+        return samples / self.extractor.sampling_rate + self._skipped[0] / self.sampling_rate
 
     def no_frames(self) -> np.ndarray:
         return np.zeros((0, *self.extractor.feature_shape), dtype=np.float32)
@@ -83,8 +104,9 @@ class FeatureStream:
         if not signal.shape[0]:
             raise ValueError("The signal is empty.")
         step = round(BLOCK_SAMPLES * min(1.0, self.sampling_rate / self.extractor.sampling_rate))
-        for start in range(0, signal.shape[0], step):
-            yield self.push(signal[start : start + step])
+        end = signal.shape[0] - self._skipped[1]
+        for start in range(self._skipped[0], end, step):
+            yield self.push(signal[start : min(start + step, end)])
         yield self.close()
 
     def _condition(self, x: np.ndarray) -> np.ndarray:

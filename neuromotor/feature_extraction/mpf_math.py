@@ -28,7 +28,7 @@ class MpfPlan(NamedTuple):
 
 @lru_cache(maxsize=8)
 def fourier_basis(n_fft: int) -> np.ndarray:
-    """(bins, 2, n_fft): windowed cosines and sines. Their phase is zero at the window's centre, which no feature sees."""
+    """(bins, 2, n_fft): windowed cosines and sines, with phase zero at the window's centre. No feature sees it."""
     window = np.hanning(n_fft)
     angles = 2 * np.pi * np.outer(np.arange(n_fft // 2 + 1), np.arange(n_fft) - (n_fft - 1) / 2) / n_fft
     return np.stack([np.cos(angles), np.sin(angles)], axis=1) * window / np.linalg.norm(window)

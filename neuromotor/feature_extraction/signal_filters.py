@@ -92,13 +92,16 @@ class Resampler:
         self._dropped = 0  # samples that have left the buffer
         self._emitted = 0
 
+    def length(self, samples: int) -> int:
+        """Output samples for this many input samples."""
+        return -(-samples * self._up // self._down)
+
     def push(self, x: np.ndarray) -> np.ndarray:
         if not len(x):
             return x
         before = np.repeat(x[:1], self._half - 1, axis=0) if self._buffer is None else self._buffer
         buffer, taps = np.concatenate([before, x]), 2 * self._half
-        whole_windows = self._dropped + max(0, len(buffer) - taps + 1)
-        ready = -(-whole_windows * self._up // self._down)
+        ready = max(self._emitted, self.length(self._dropped + len(buffer) - taps + 1))
         starts, phases = np.divmod(np.arange(self._emitted, ready, dtype=np.int64) * self._down, self._up)
         y = np.empty((len(starts), x.shape[1]))
         step = max(1, _RESAMPLER_BLOCK // (taps * x.shape[1]))

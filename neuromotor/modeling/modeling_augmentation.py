@@ -23,3 +23,13 @@ def random_spans(features: Tensor, dim: int, most: int, shorter_than: int, lengt
     shape = [batch] + [1] * (features.ndim - 1)
     shape[dim] = size
     return ((positions >= starts) & (positions < starts + widths)).any(dim=1).view(shape)
+
+
+def shift_randomly(features: Tensor, most: int, lengths: Tensor | None) -> Tensor:
+    """Move each example in time by up to `most` frames, repeating the frames at its ends."""
+    batch, frames, device = *features.shape[:2], features.device
+    if not (most and frames):
+        return features
+    moved = torch.arange(frames, device=device) + torch.randint(-most, most + 1, (batch, 1), device=device)
+    moved = moved.clamp(max=frames - 1 if lengths is None else lengths[:, None] - 1).clamp(min=0)
+    return features[torch.arange(batch, device=device)[:, None], moved]

@@ -4,7 +4,7 @@ import torch
 from torch import Tensor, nn
 
 from ..configuration.configuration_emg2qwerty import Emg2QwertyConfig
-from .modeling_augmentation import random_spans, rotate_randomly
+from .modeling_augmentation import random_spans, rotate_randomly, shift_randomly
 from .modeling_heads import ClassificationHead, CtcHead
 from .modeling_layers import RotationInvariantMlp, masked_batch_norm, ring_entries
 from .modeling_neuromotor import EmgEncoder
@@ -32,7 +32,9 @@ class Emg2QwertyEncoder(EmgEncoder):
 
     def _embed(self, features: Tensor, lengths: Tensor | None) -> Tensor:
         if self.training:
-            features = torch.stack([self._augment(wrist, lengths) for wrist in features.unbind(2)], dim=2)
+            first, *others = features.unbind(2)
+            wrists = [first, *(shift_randomly(wrist, self.config.max_wrist_shift, lengths) for wrist in others)]
+            features = torch.stack([self._augment(wrist, lengths) for wrist in wrists], dim=2)
         features = masked_batch_norm(self.batch_norm, features.flatten(2, 3), lengths).view(features.shape)
         return torch.cat([mlp(features[:, :, index]) for index, mlp in enumerate(self.wristbands)], dim=2)
 

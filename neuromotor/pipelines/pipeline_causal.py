@@ -58,8 +58,7 @@ class _Track:
         self._frames += frames
         new = np.arange(self._outputs, self._config.output_length(self._frames))
         if len(new):
-            samples = self._extractor.output_samples(self._config, new) - self.features.context[0]
-            self.decoder.push(logits[: len(new)].float().cpu(), samples / self._extractor.sampling_rate)
+            self.decoder.push(logits[: len(new)].float().cpu(), self.features.output_times(self._config, new))
             self._outputs += len(new)
 
     def check_length(self) -> None:

@@ -49,7 +49,7 @@ def as_source(
     channels: Any = None,
     subject_id: int | None = None,
 ) -> Source:
-    """An array, tensor, dict, dataset row, path, MNE `Raw` or `Recording`. A dict's own entries win over the options."""
+    """An array, tensor, dict, dataset row, path, MNE `Raw` or `Recording`. A dict's entries win over options."""
     context = (0, 0)
     if isinstance(item, Mapping):
         key = next((key for key in _SIGNAL_KEYS if key in item), None)
