@@ -169,7 +169,7 @@ def _stretches(path: Path, cutter: Cutter, entries: list[Entry]) -> list[tuple[s
         return [(entry.split, Span(*edge)) for entry, edge in zip(entries, edges.tolist(), strict=True)]
     # A BIDS copy has no Unix clock, but it has the stages that the list has a row for.
     stages = cutter.recording.metadata.get("stages", ())
-    spans = sorted(Span(*(min(max(cutter.sample(s[edge]), 0), length) for edge in ("start", "end"))) for s in stages)
+    spans = sorted(Span(max(cutter.sample(s["start"]), 0), min(cutter.sample(s["end"]), length)) for s in stages)
     splits = [entry.split for entry in entries]
     if not spans:
         return [(split, Span(0, length)) for split in dict.fromkeys(splits)]

@@ -70,7 +70,8 @@ def mat_variables(path: Path, request: Request) -> dict[str, Variable]:
 
 
 def _version_4(path: Path) -> dict[str, Variable]:
-    variables, position, size = {}, 0, path.stat().st_size
+    variables: dict[str, Variable] = {}
+    position, size = 0, path.stat().st_size
     with path.open("rb") as file:
         while position < size:
             check_count(len(variables), path.name)

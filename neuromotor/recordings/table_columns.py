@@ -2,7 +2,6 @@
 
 import re
 import unicodedata
-from itertools import accumulate
 
 import numpy as np
 
@@ -46,7 +45,8 @@ def stated_rates(layout: Layout) -> list[float]:
 def describe_columns(layout: Layout) -> list[Column]:
     width = max(len(layout.names), sorted(map(len, layout.sample))[len(layout.sample) // 2])
     names, units, groups = ([*cells, *[""] * width][:width] for cells in (layout.names, layout.units, layout.groups))
-    groups = list(accumulate(groups, lambda previous, own: own or previous))
+    for i in range(1, width):
+        groups[i] = groups[i] or groups[i - 1]  # a device's name stands only over its first column
     labels = {found[1].lower(): found for line in layout.above if (found := _DELSYS_LABEL.search(line[:1000]))}
     common = next((found for line in layout.above if (found := _COMMON_UNIT.fullmatch(line[:1000]))), None)
     units = ["" if is_no_unit(unit) else unit for unit in units]
@@ -96,7 +96,7 @@ def _describe_openbci(layout: Layout, columns: list[Column], values: list[np.nda
 
 
 def _is_unix_time(values: np.ndarray) -> bool:
-    return len(values) > 2 and np.median(values) > 6e8 and np.all(np.diff(values[1:]) >= 0) and np.ptp(values) > 0
+    return len(values) > 2 and bool(np.median(values) > 6e8 and min(np.diff(values)) >= 0 and np.ptp(values) > 0)
 
 
 def _recognise_counters(columns: list[Column], values: list[np.ndarray], names: list[str]) -> None:

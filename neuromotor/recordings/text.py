@@ -7,7 +7,7 @@ import re
 import unicodedata
 from collections.abc import Collection
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from .request import MAX_LABEL_BYTES, Refusal, listing, size_text
 
@@ -116,12 +116,12 @@ def read_sheet(path: Path, key_columns: Collection[str]) -> Sheet:
     return Sheet([column for column in columns if column], rows, code_page)
 
 
-def _records(lines: list[str], first: int, separator: str, quoting: int) -> list[tuple[int, list[str]]]:
+def _records(lines: list[str], first: int, separator: str, quoting: Any) -> list[tuple[int, list[str]]]:
     # In a file typed as "a, b", the space belongs to the separator.
     typed = [line for line in lines[first : first + 3] if heading(line)]
     spaced = separator != "\t" and all(f"{separator} " in line for line in typed)
     spaced = spaced and lines[first].count(separator) == lines[first].count(f"{separator} ")
-    reader = csv.reader(lines[first + 1 :], delimiter=separator, quoting=quoting, strict=True, skipinitialspace=spaced)  # type: ignore[call-overload]
+    reader = csv.reader(lines[first + 1 :], delimiter=separator, quoting=quoting, strict=True, skipinitialspace=spaced)
     records = []
     try:
         for cells in reader:
