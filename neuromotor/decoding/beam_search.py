@@ -3,6 +3,7 @@
 import math
 import os
 from collections.abc import Sequence
+from functools import lru_cache
 from heapq import heappush, heappushpop
 from numbers import Integral
 from operator import itemgetter
@@ -22,8 +23,9 @@ _History = tuple[_Entry, ...]
 # These are plain tuples, not named ones, because making them is most of the search's cost.
 _Hypothesis = tuple[float, float, float, int, str, tuple[Emission, ...], _History]
 
-UNDO_LABELS = 128  # how many labels a run of backspaces can take back from the language model
+UNDO_LABELS = 64  # how many labels a run of backspaces can take back from the language model
 _BLOCK_FRAMES = 1024
+_CACHED_SCORES = 4096
 _MAX_LOG_FACTOR = 150.0  # keeps products of factors within a float's range
 _NO_LABEL = -1
 _START: _History = ((None, 1.0, _NO_LABEL),)
@@ -49,19 +51,22 @@ class _Scorer:
                 f"The language model {model.path} knows none of the decoder's labels. "
                 "Give a model of characters, not of words."
             )
-        self.max_factor = _factor(bonus)  # of any label but backspace
+        self.max_factor = _factor(max(bonus, 0.0))  # of any label but backspace
+        # Hypotheses mostly share their last word, and last many frames.
+        self._from_model = lru_cache(_CACHED_SCORES)(self._ask_model)
 
     def score(self, history: _History, label: int) -> tuple[float, WordState]:
         state, earned, previous = history[-1]
         if label == self.backspace:
             return (1 / earned if len(history) > 1 else 1.0), None
-        if (token := self._tokens[label]) is not None:
-            score, state = self._model.extend(state, token)
-        elif label == self._space and previous == self._swipe:
+        if previous == self._swipe and label == self._space:
             return 1.0, None  # the swipe has paid for the break between words
-        else:
-            score, state = self._model.end_word(state), None
-        return _factor(self._weight * min(score, 0.0) + self._bonus), state
+        return self._from_model(state, label)
+
+    def _ask_model(self, state: WordState, label: int) -> tuple[float, WordState]:
+        token = self._tokens[label]
+        score, after = (self._model.end_word(state), None) if token is None else self._model.extend(state, token)
+        return _factor(self._weight * min(score, 0.0) + self._bonus), after
 
     def after(self, history: _History, label: int, factor: float, state: WordState) -> _History:
         if label == self.backspace:
@@ -128,7 +133,7 @@ class BeamSearch:
     def push(self, log_probs: ArrayLike) -> list[Emission]:
         """Take `log_probs` (frames, labels + 1); return the labels that are now final, as (id, frame, probability)."""
         values = self._checked(log_probs)
-        final = []
+        final: list[Emission] = []
         for start in range(0, len(values), _BLOCK_FRAMES):
             block = values[start : start + _BLOCK_FRAMES].astype(np.float64)
             ids = np.argsort(-block, axis=1, kind="stable")[:, : self.labels_per_frame]
@@ -214,12 +219,10 @@ class BeamSearch:
             for parent in self._beam:
                 if parent[0] * ceiling <= floor:
                     break
-                if (parent[4], label) in merged:
-                    continue
                 if scorer is not None:
                     factor, state = scorer.score(parent[6], label)
                 total = (parent[1] if parent[3] == label else parent[0]) * p_label * scale * factor
-                if total > floor:
+                if total > floor and (parent[4], label) not in merged:
                     found.append((total, parent, label, factor, state))
                     (heappush if len(leaders) < size else heappushpop)(leaders, total)
                     floor = leaders[0] if len(leaders) == size else 0.0
@@ -239,7 +242,7 @@ class BeamSearch:
 
     def _settle(self) -> list[Emission]:
         """Remove and return the labels with which every hypothesis starts."""
-        final = []
+        final: list[Emission] = []
         while True:
             self._drop_overdue()
             first = self._beam[0][4][:1]

@@ -42,7 +42,8 @@ metric = evaluate.load("OWNER/{name}")  # this repository, or a folder that hold
 
 def _flat_sources(path: Path) -> dict[str, str]:
     """The file at `path` and all it imports from this package, by name, rewritten to lie in one folder."""
-    source, sources = path.read_text(encoding="utf-8"), {}
+    source = path.read_text(encoding="utf-8")
+    sources: dict[str, str] = {}
     for dots, module in _RELATIVE_IMPORT.findall(source):
         sources |= _flat_sources(path.parents[len(dots) - 1].joinpath(*module.split(".")).with_suffix(".py"))
     sources[path.name] = _RELATIVE_IMPORT.sub(lambda found: f"from .{found[2].rpartition('.')[2]} import", source)

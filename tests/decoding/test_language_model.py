@@ -5,7 +5,7 @@ import sys
 import pytest
 
 from neuromotor.decoding.language_model import CharacterLanguageModel
-from support.decoding_cases import write_arpa
+from support.decoding_cases import BINARY_MODEL, write_arpa
 
 pytest.importorskip("kenlm")
 
@@ -53,3 +53,24 @@ def test_without_kenlm_the_error_gives_the_install_command(arpa, monkeypatch):
     monkeypatch.setitem(sys.modules, "kenlm", None)
     with pytest.raises(ImportError, match="pip install kenlm"):
         CharacterLanguageModel(arpa)
+
+
+def test_a_binary_file_scores_as_its_arpa_file_does(tmp_path):
+    binary, text = CharacterLanguageModel(BINARY_MODEL), CharacterLanguageModel(write_arpa(tmp_path / "words.arpa"))
+    for word in ("the", "cat", "zq"):
+        scores = []
+        for model in (binary, text):
+            state, scores = None, [*scores, []]
+            for character in word:
+                score, state = model.extend(state, character)
+                scores[-1].append(score)
+            scores[-1].append(model.end_word(state))
+        assert scores[0] == pytest.approx(scores[1])
+
+
+@pytest.mark.parametrize("share", [0.02, 0.5, 0.8])
+def test_a_binary_file_cut_short_gets_the_same_error(tmp_path, share):
+    content = BINARY_MODEL.read_bytes()
+    (tmp_path / "cut.bin").write_bytes(content[: int(len(content) * share)])
+    with pytest.raises(ValueError, match="download it again"):
+        CharacterLanguageModel(tmp_path / "cut.bin")

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
+BINARY_MODEL = Path(__file__).with_name("decoding_words.klm")  # `write_arpa`, then KenLM's `build_binary trie`
 WORDS = "the market was quiet today and oil prices rose again we sold them there then a cat sat on that mat".split()  # noqa: SIM905
 
 
