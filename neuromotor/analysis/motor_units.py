@@ -59,7 +59,7 @@ class MotorUnitPotentials:
         ring.plot(np.append(angles, 0), np.append(profile, profile[0]))
         ring.set_xticks(angles, map(str, channels))
         ring.set(title="peak to peak, by channel", ylim=(0, None))
-        ring.set_yticks(ring.get_yticks()[1::2])
+        ring.set_yticks([float(f"{profile.max() * share:.2g}") for share in (0.4, 0.8)])
         return figure
 
 

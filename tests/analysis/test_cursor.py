@@ -1,8 +1,11 @@
 import numpy as np
 import pytest
+import torch
 from hypothesis import given
 from hypothesis import strategies as st
+from transformers import AutoModel, pipeline
 
+import neuromotor
 from neuromotor.analysis import Cursor
 
 
@@ -46,3 +49,15 @@ def test_chunks_give_the_path_of_the_whole_within_bounds(velocities, cut):
 def test_bad_input_is_named(call, message):
     with pytest.raises(ValueError, match=message):
         call()
+
+
+def test_the_wrist_stream_moves_it_as_the_whole_recording_does():
+    torch.manual_seed(0)
+    config = neuromotor.MetaNeuromotorWristConfig(hidden_size=8, num_hidden_layers=1)
+    extractor = neuromotor.MpfFeatureExtractor(window_length=200)
+    pipe = pipeline("emg-regression", model=AutoModel.from_config(config).eval(), feature_extractor=extractor)
+    signal = np.random.default_rng(0).normal(0, 10, (800, 16))
+    stream, cursor = pipe.stream(), Cursor(-1e4, 1e4)
+    path = np.concatenate([cursor.push(stream.push(chunk)) for chunk in np.split(signal, 8)])
+    assert 0 < abs(path[-1]) < 1
+    assert path == pytest.approx(Cursor(-1e4, 1e4).push(pipe({"raw": signal, "sampling_rate": 2000})), abs=1e-5)

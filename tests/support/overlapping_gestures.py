@@ -1,7 +1,11 @@
-"""Simulated bursts of muscle activity at known times, close enough to overlap."""
+"""Simulated bursts of muscle activity at known times, close enough to overlap.
+
+Run as a script, it prints the alignment error that docs/analysis.md reports for simulated people.
+"""
 
 import numpy as np
 
+from neuromotor.analysis import align_gestures
 from neuromotor.decoding.gesture_events import GESTURES
 from neuromotor.recordings.recording import Event, Recording
 from neuromotor.simulation.simulator import simulate
@@ -36,3 +40,11 @@ def simulated_session(writer, *, rounds=12, errors=(-0.3, 0.3)):
     recording = simulate("gestures", writer=writer, events=zip(names, truth, strict=True))
     recording.events = list(map(Event, names, truth + rng.uniform(*errors, len(names))))
     return recording, truth
+
+
+if __name__ == "__main__":
+    sessions = [simulated_session(writer) for writer in range(10, 16)]
+    for name, events_of in (("prompted", lambda r: r.events), ("aligned", lambda r: align_gestures(r).events)):
+        errors = np.concatenate([[time for _, time in events_of(recording)] - truth for recording, truth in sessions])
+        median, high = np.percentile(np.abs(errors), [50, 90]) * 1000
+        print(f"{len(errors)} events, {name}: median {median:.0f} ms, 90th percentile {high:.0f} ms")
