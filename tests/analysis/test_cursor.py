@@ -57,7 +57,7 @@ def test_the_wrist_stream_moves_it_as_the_whole_recording_does():
     extractor = neuromotor.MpfFeatureExtractor(window_length=200)
     pipe = pipeline("emg-regression", model=AutoModel.from_config(config).eval(), feature_extractor=extractor)
     signal = np.random.default_rng(0).normal(0, 10, (800, 16))
-    stream, cursor = pipe.stream(), Cursor(-1e4, 1e4)
+    stream, cursor = pipe.stream(), Cursor(-1e5, 1e5)
     path = np.concatenate([cursor.push(stream.push(chunk)) for chunk in np.split(signal, 8)])
     assert 0 < abs(path[-1]) < 1
-    assert path == pytest.approx(Cursor(-1e4, 1e4).push(pipe({"raw": signal, "sampling_rate": 2000})), abs=1e-5)
+    assert path == pytest.approx(Cursor(-1e5, 1e5).push(pipe({"raw": signal, "sampling_rate": 2000})), abs=1e-5)
