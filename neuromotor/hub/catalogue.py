@@ -14,7 +14,7 @@ TEXT, GESTURES, REGRESSION, CLASSIFICATION = (
 
 @dataclass(frozen=True)
 class Recipe:
-    """How an architecture was trained for its release. `schedule` is "cosine", "halve" (after 25 epochs) or "constant"."""
+    """How an architecture's release was trained. `schedule` is "cosine", "halve" (after 25 epochs) or "constant"."""
 
     learning_rate: float
     epochs: int
@@ -37,7 +37,7 @@ class Paper:
 
 @dataclass(frozen=True)
 class Architecture:
-    """Its code is in `configuration_{model_type}.py` and `modeling_{model_type}.py`; its classes begin with `prefix`."""
+    """Its code is in `configuration_{model_type}.py` and `modeling_{model_type}.py`; `prefix` begins its classes."""
 
     model_type: str
     prefix: str
@@ -161,6 +161,7 @@ BRAIN = Architecture(
 _META = "https://fb-ctrl-oss.s3.amazonaws.com/neuromotor-data/checkpoints/{0}/{0}.tar"
 _TYPING_FILES = "facebookresearch/emg2qwerty/3200d91eeb952cbed1f278e47d0cc56928334fd1/models"
 _TYPING_LFS = f"https://media.githubusercontent.com/media/{_TYPING_FILES}"
+LANGUAGE_MODEL_NAME, LANGUAGE_MODEL_LICENCE = "emg2qwerty-language-model", "cc-by-nc-sa-4.0"
 LANGUAGE_MODEL = Download(f"https://raw.githubusercontent.com/{_TYPING_FILES}/lm/wikitext-103-6gram-charlm.bin")
 
 _ENTRIES = [

@@ -1,13 +1,10 @@
 """The originals' names for tensors, and ours."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 
 _Rule = tuple[str, str | Callable[[re.Match[str]], str]]
-_MLP: _Rule = (
-    r"rotation_invariant_mlp\.fully_connected_layers\.(\d+)\.",
-    lambda m: f"encoder.embedding.linears.{int(m[1]) // 2}.",
-)
+_MLP: _Rule = (r"rotation_invariant_mlp\.fully_connected_layers\.", "encoder.embedding.linears.")
 _CONFORMER_PARTS = {
     **{
         f"ff_block{n}.child.{i}.": f"feed_forward{n}.{part}."
@@ -43,13 +40,13 @@ _RULES: dict[str, list[_Rule]] = {
             rf"conformer\.2\.(\d+)\.({'|'.join(map(re.escape, _CONFORMER_PARTS))})",
             lambda m: f"encoder.layers.{int(m[1]) + 1}.{_CONFORMER_PARTS[m[2]]}",
         ),
-        (r"conformer\.3\.", "head."),
+        (r"(conformer\.3|final_layer)\.", "head."),
     ],
     "emg2qwerty": [
         (r"model\.0\.batch_norm\.", "encoder.batch_norm."),
-        (r"model\.1\.mlps\.(\d+)\.mlp\.(\d+)\.", lambda m: f"encoder.wristbands.{m[1]}.linears.{int(m[2]) // 2}."),
+        (r"model\.1\.mlps\.(\d+)\.mlp\.(\d+)\.", r"encoder.wristbands.\1.linears.\2."),
         (r"model\.3\.tds_conv_blocks\.(\d+)\.(conv2d|layer_norm|fc_block\.\d)\.", _tds),
-        (r"model\.4\.", "head."),
+        (r"(model\.4|final_layer)\.", "head."),
     ],
     "meta_neuromotor_gestures": [
         (r"conv_layer\.", "encoder.layers.0.conv."),
@@ -71,6 +68,44 @@ _RULES: dict[str, list[_Rule]] = {
         (r"final_layer\.2\.", "classifier."),
     ],
 }
+
+# A prefix that only this architecture's tensors have.
+_SIGNATURES: dict[str, str | tuple[str, ...]] = {
+    "meta_neuromotor_hand": "conformer.",
+    "emg2qwerty": "model.3.tds_conv_blocks.",
+    "meta_neuromotor_gestures": ("conv_layer.", "post_conv_layer_norm."),
+    "meta_neuromotor_wrist": ("linear_out.", "mpf_featurizer."),
+    "brain_module": ("input_projection.", "encoder.sequence."),
+}
+# Sequences whose numbers also count activations and dropout. The rules above count only the layers with tensors.
+_SEQUENCES = (
+    r"rotation_invariant_mlp\.fully_connected_layers\.",
+    r"model\.1\.mlps\.\d+\.mlp\.",
+    r"encoder\.sequence\.\d+\.",
+)
+
+
+def model_type_of(keys: Iterable[str]) -> str | None:
+    """The architecture whose original has tensors of these names."""
+    names = [key.removeprefix("network.") for key in keys]
+    return next((kind for kind, start in _SIGNATURES.items() if any(name.startswith(start) for name in names)), None)
+
+
+def our_names(model_type: str, keys: Iterable[str]) -> dict[str, str | None]:
+    """`our_name` of all of a checkpoint's tensors."""
+    names = {key: key.removeprefix("network.") for key in keys}
+    for sequence in _SEQUENCES:
+        found = {key: m for key, name in names.items() if (m := re.fullmatch(rf"({sequence})(\d+)(\..+)", name))}
+        layers = sorted({(m[1], int(m[2])) for m in found.values()})
+        for key, m in found.items():
+            rank = [number for prefix, number in layers if prefix == m[1]].index(int(m[2]))
+            names[key] = f"{m[1]}{rank}{m[3]}"
+    # Without the joining of frames, the conformer's parts come one place earlier.
+    if "conformer.0.weight" in names.values():
+        names = {
+            key: re.sub(r"(?<=^conformer\.)\d+", lambda m: str(int(m[0]) + 1), name) for key, name in names.items()
+        }
+    return {key: our_name(model_type, name) for key, name in names.items()}
 
 
 def our_name(model_type: str, key: str) -> str | None:

@@ -4,8 +4,9 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any
 
+from .._extras import require
 from .._files import StrPath, cache_dir
-from .catalogue import ENTRIES, Architecture
+from .catalogue import ARCHITECTURES, ENTRIES, LANGUAGE_MODEL, Architecture
 
 _SIMULATED = Path(__file__).parents[1] / "simulation" / "models"
 # The packaged models, trained on simulated signal, and the entries whose small versions they are.
@@ -20,6 +21,11 @@ SIMULATED_MODELS = {
 def fetched_folder(name: str) -> Path:
     """Where `neuromotor fetch` keeps this entry. It is fetched if the folder has a `config.json`."""
     return cache_dir() / "models" / name
+
+
+def fetched_language_model() -> Path:
+    """Where `neuromotor fetch` keeps the released language model. It is fetched if the file exists."""
+    return cache_dir() / "language_models" / LANGUAGE_MODEL.file_name
 
 
 def is_fetched(name: str) -> bool:
@@ -62,16 +68,36 @@ def locate(model: StrPath) -> str:
 def load_model(model: StrPath, **options: Any) -> Any:
     """`AutoModel.from_pretrained`, with a plain error for a folder that is damaged or not ours."""
     from safetensors import SafetensorError
-    from transformers import AutoConfig, AutoModel
+    from transformers import AutoModel
 
     location = locate(model)
-    config = AutoConfig.from_pretrained(location, trust_remote_code=False)
-    if not hasattr(config, "feature_shape"):
-        raise ValueError(f"{model} is a {config.model_type} model, which is not one of neuromotor's.")
+    _check_config(location, model)
+    if Path(location, "adapter_config.json").is_file():  # without peft, transformers would load the base model alone
+        require("peft", "lora", f"The adapter in {model}")
     try:
-        return AutoModel.from_pretrained(location, trust_remote_code=False, use_safetensors=True, **options)
+        network, report = AutoModel.from_pretrained(
+            location, trust_remote_code=False, use_safetensors=True, output_loading_info=True, **options
+        )
     except (SafetensorError, RuntimeError) as error:
         raise ValueError(f"The weights in {model} are damaged or do not fit its configuration: {error}") from error
+    if report["missing_keys"] and not options:  # options may ask for new layers
+        raise ValueError(f"The weights in {model} lack {min(report['missing_keys'])}, which its configuration needs.")
+    return network
+
+
+def _check_config(location: str, model: StrPath) -> None:
+    from transformers import AutoConfig, PreTrainedConfig
+
+    try:
+        model_type = PreTrainedConfig.get_config_dict(location)[0].get("model_type")
+        if model_type in ARCHITECTURES:
+            AutoConfig.from_pretrained(location, trust_remote_code=False)
+            return
+    except (TypeError, AttributeError) as error:
+        raise ValueError(f"The config.json of {model} is damaged ({error}). Restore it.") from error
+    if model_type is None:
+        raise ValueError(f"{model} is not a transformers model. If braindecode saved it, run `neuromotor convert`.")
+    raise ValueError(f"{model} is a {model_type} model, which is not one of neuromotor's.")
 
 
 def load_pipeline(model: StrPath, **options: Any) -> Any:

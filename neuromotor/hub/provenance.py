@@ -119,9 +119,10 @@ def derive_provenance(
     """
     origin = Provenance(entry) if base is None else read_provenance(base)
     public = (known.licence for known in ENTRIES.values() if known.source and known.dataset == trained_on)
+    data_licence = data_licence or next(public, None)
     return Provenance(
         entry=origin.entry or entry,
-        licence=_stricter(origin.licence, data_licence or next(public, None)),
+        licence=data_licence if base is None else _stricter(origin.licence, data_licence),
         base_model=None if base is None else _public_name(base, origin),
         trained_on=trained_on,
         results=results or {},
@@ -130,9 +131,8 @@ def derive_provenance(
 
 
 def _stricter(base: str | None, data: str | None) -> str | None:
-    if base in _PERMISSIVE:
-        return base or data if data in _PERMISSIVE else data
-    return data if (base, data) == ("cc-by-nc-4.0", "cc-by-nc-sa-4.0") else base
+    adds_terms = base in _PERMISSIVE and data not in _PERMISSIVE
+    return data if adds_terms or (base, data) == ("cc-by-nc-4.0", "cc-by-nc-sa-4.0") else base
 
 
 def _public_name(base: StrPath, origin: Provenance) -> str:

@@ -6,15 +6,15 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-import torch
 from transformers.pipelines import PIPELINE_REGISTRY
 from transformers.utils import logging as transformers_logging
 
 from .._files import StrPath
 from ..configuration.carried_code import code_entries
-from .cards import render_card
+from .cards import THIS_FOLDER, render_card
 from .carried_files import carried_files, module_name
 from .catalogue import ARCHITECTURES, Entry
+from .entry_cards import blank_model, entry_card
 from .loading import new_extractor, new_tokenizer, package_class
 from .provenance import LICENCE_KEY, Provenance, derive_provenance, read_provenance
 
@@ -22,14 +22,20 @@ __all__ = ["Provenance", "derive_provenance", "read_provenance", "write_reposito
 
 
 def write_repository(
-    folder: StrPath, model: Any, extractor: Any, tokenizer: Any = None, *, provenance: Provenance
+    folder: StrPath,
+    model: Any,
+    extractor: Any,
+    tokenizer: Any = None,
+    *,
+    provenance: Provenance,
+    repository: str = THIS_FOLDER,
 ) -> None:
-    """Fill the existing `folder` so that it loads with or without this package."""
+    """Fill the existing `folder` so that it loads with or without this package. The card calls it `repository`."""
     _check_parts(model, extractor, tokenizer)
     with _without_progress_bars():
         model.save_pretrained(folder)
     _complete(Path(folder), model, extractor, tokenizer, provenance)
-    write_card(folder, render_card(model, extractor, provenance))
+    _write_card(folder, render_card(model, extractor, provenance, repository=repository))
 
 
 def write_architecture(folder: StrPath, entry: Entry, repository: str) -> None:
@@ -38,31 +44,10 @@ def write_architecture(folder: StrPath, entry: Entry, repository: str) -> None:
     model.config.architectures = [type(model).__name__]
     model.config.save_pretrained(folder)
     _complete(Path(folder), model, extractor, new_tokenizer(entry.architecture), Provenance(entry.name, entry.licence))
-    write_card(folder, entry_card(entry, repository))
+    _write_card(folder, entry_card(entry, repository))
 
 
-def blank_model(entry: Entry) -> Any:
-    """The entry's model at its released size, on the meta device."""
-    architecture = entry.architecture
-    with torch.device("meta"):
-        return package_class(architecture.model_classes[0])(package_class(architecture.config_class)())
-
-
-def entry_card(entry: Entry, repository: str) -> str:
-    """The card that the catalogue alone gives."""
-    source = entry.source
-    provenance = Provenance(
-        entry.name,
-        entry.licence,
-        source=source and source.file_name,
-        source_sha256=source and source.sha256,
-        released=source is not None,
-    )
-    extractor = new_extractor(entry.architecture)
-    return render_card(blank_model(entry), extractor, provenance, repository=repository, weights=source is not None)
-
-
-def write_card(folder: StrPath, card: str) -> None:
+def _write_card(folder: StrPath, card: str) -> None:
     (Path(folder) / "README.md").write_text(card, encoding="utf-8")
 
 

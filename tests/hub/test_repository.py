@@ -24,7 +24,7 @@ from transformers import (
 import neuromotor
 import support
 from neuromotor.hub.catalogue import ARCHITECTURES, ENTRIES
-from neuromotor.hub.loading import load_pipeline, new_tokenizer
+from neuromotor.hub.loading import load_model, load_pipeline, new_tokenizer
 from neuromotor.hub.repository import Provenance, write_architecture, write_repository
 from support import zoo
 
@@ -185,7 +185,7 @@ def test_a_new_configuration_builds_its_own_head(model_type):
     assert type(AutoModel.from_config(config)).__name__ == ARCHITECTURES[model_type].model_classes[0]
 
 
-def test_an_adapter_beside_the_base_weights_is_applied(tmp_path):
+def test_an_adapter_beside_the_base_weights_is_applied(tmp_path, monkeypatch):
     peft = pytest.importorskip("peft")
     model, extractor, tokenizer = parts("emg2qwerty")
     write_repository(tmp_path, model, extractor, tokenizer, provenance=Provenance(base_model="base", adapter=True))
@@ -195,7 +195,28 @@ def test_an_adapter_beside_the_base_weights_is_applied(tmp_path):
         shutil.copy(file, tmp_path)
     inputs = extractor(zoo.noise(1000, 32), return_tensors="pt")
     torch.testing.assert_close(AutoModel.from_pretrained(tmp_path)(**inputs).logits, tuned(**inputs).logits)
+    torch.testing.assert_close(load_model(tmp_path)(**inputs).logits, tuned(**inputs).logits)
     assert "LoRA adapter" in (tmp_path / "README.md").read_text()
+    monkeypatch.setitem(sys.modules, "peft", None)
+    with pytest.raises(ImportError, match="needs peft"):
+        load_model(tmp_path)
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ({"num_hidden_layers": 3}, "lack encoder.layers.2"),
+        ({"hidden_size": 11}, "do not fit its configuration"),
+        ({"format_version": "1"}, "is damaged"),
+        ({"model_type": "bert"}, "not one of neuromotor's"),
+        ({"model_type": None}, "neuromotor convert"),
+    ],
+)
+def test_a_folder_that_does_not_hold_together_is_refused(change, message, poisoned):
+    config = poisoned("rms") / "config.json"
+    config.write_text(json.dumps(json.loads(config.read_text()) | change))
+    with pytest.raises(ValueError, match=message):
+        load_model(config.parent)
 
 
 def test_parts_that_could_not_load_again_are_refused(tmp_path):

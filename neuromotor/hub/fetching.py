@@ -1,0 +1,78 @@
+"""Released models, from their addresses to the cache."""
+
+import logging
+import os
+from dataclasses import replace
+from pathlib import Path
+from urllib.parse import urlsplit
+
+from filelock import FileLock
+
+from .._files import cache_dir
+from .catalogue import LANGUAGE_MODEL, LANGUAGE_MODEL_LICENCE, LANGUAGE_MODEL_NAME, Download, find_entry
+from .download import download
+from .loading import fetched_folder, fetched_language_model, is_fetched
+
+logger = logging.getLogger(__name__)
+
+
+def fetch(name: str, *, mirror: str | None = None, force: bool = False) -> Path:
+    """Download and convert a released model, unless it is in the cache, and return its folder.
+
+    Args:
+        name: An entry of `neuromotor list`. "emg2qwerty-language-model" gives the KenLM file for `language_model`.
+        mirror: An address that stands in for the scheme and host of the original ones; by default `NEUROMOTOR_MIRROR`.
+        force: Fetch it again even if it is in the cache.
+    """
+    if name == LANGUAGE_MODEL_NAME:
+        return _language_model(mirror, force)
+    entry, folder = find_entry(name), fetched_folder(name)
+    if entry.source is None:
+        raise ValueError(f"{name} has no released weights. Train it with `neuromotor train {name}`.")
+    if is_fetched(name) and not force:
+        return folder
+    from .conversion import write_converted
+    from .source_files import read_source
+
+    source, downloads = _mirrored(entry.source, mirror), cache_dir() / "downloads" / name
+    downloads.mkdir(parents=True, exist_ok=True)
+    with FileLock(downloads / "fetch.lock"):
+        if force or not is_fetched(name):  # another process may have been quicker
+            file = _download(source, downloads / source.file_name, entry.licence)
+            try:
+                write_converted(read_source(file), folder, overwrite=True, release=entry)
+            except ValueError:
+                file.unlink()  # most have no known hash, so a bad one would be kept for good
+                raise
+            file.unlink()
+    return folder
+
+
+def _language_model(mirror: str | None, force: bool) -> Path:
+    path = fetched_language_model()
+    if force or not path.is_file():
+        file = _download(
+            _mirrored(LANGUAGE_MODEL, mirror), cache_dir() / "downloads" / path.name, LANGUAGE_MODEL_LICENCE
+        )
+        with file.open("rb") as opened:
+            start = opened.read(64)
+        if not start.lstrip().startswith((b"mmap lm", b"\\data\\")):
+            file.unlink()
+            raise ValueError(f"What was downloaded as {path.name} is not a KenLM model. It was discarded; try again.")
+        path.parent.mkdir(parents=True, exist_ok=True)
+        file.replace(path)
+    return path
+
+
+def _mirrored(source: Download, mirror: str | None) -> Download:
+    mirror = mirror or os.environ.get("NEUROMOTOR_MIRROR")
+    if not mirror:
+        return source
+    if urlsplit(mirror).scheme not in ("http", "https") or not urlsplit(mirror).netloc:
+        raise ValueError(f"A mirror is an http or https address, not {mirror!r}. `neuromotor convert` takes files.")
+    return replace(source, url=mirror.rstrip("/") + urlsplit(source.url).path)
+
+
+def _download(source: Download, path: Path, licence: str) -> Path:
+    logger.info("Downloading %s, under the licence %s: non-commercial use only.", source.file_name, licence.upper())
+    return download(source.url, path, sha256=source.sha256, size=source.size)
