@@ -1,6 +1,6 @@
 """MPF features compiled with numba. `feature_extraction/mpf_math.py` is the plain statement of the same arithmetic.
 
-The matrices are too small to vectorise, so every innermost loop runs across `LANES` consecutive frames instead.
+The matrices are too small to vectorise, so each vector holds one entry of `WIDTH` consecutive frames instead.
 """
 
 import math
@@ -10,16 +10,17 @@ from typing import Any
 import numba
 import numpy as np
 
+from ._simd import WIDTH, any_above, load, maximum, signed_root, store, zeros
 from .feature_extraction.mpf_math import NOISE_SHARE, MpfPlan, fourier_basis
 
-LANES = 64
-_SHIFT = 1e-13  # of the trace, added to the diagonal so that a singular matrix has a Cholesky factor
-_SETTLED = 1e-8  # squared cosine between columns; the sweep that sees no more leaves about its square
-_MOST_SWEEPS = 30
+_TILE = 4 * WIDTH  # frames whose spectra are held at once
+_NEGLIGIBLE = 2e-16  # of the trace
+_MOST_ITERATIONS = 40  # for one eigenvalue; three are usual
+_TINY = 1e-200
 
 
 def _compiled(function: Any) -> Any:
-    options: dict[str, Any] = {"nogil": True, "fastmath": {"contract", "nsz"}, "error_model": "numpy"}
+    options: dict[str, Any] = {"nogil": True, "error_model": "numpy"}
     try:
         return numba.njit(cache=True, **options)(function)
     except RuntimeError:  # no folder to cache in
@@ -27,191 +28,224 @@ def _compiled(function: Any) -> Any:
 
 
 @_compiled
-def _transform(signal: Any, start: int, step: int, n_fft: int, basis: Any, folded: Any, spectra: Any) -> None:
-    """One transform a lane, `step` samples apart, into `spectra` (bins, 2, channels, LANES).
+def _transform(
+    signal: Any, hop: int, n_fft: int, basis: Any, phases: Any, folded: Any, spectra: Any, groups: int
+) -> None:
+    """Fill `spectra` (bins, channels, group, 2, groups) with the transforms of the first `groups` groups.
 
     Cosines are even about the window's centre and sines odd, so folding the window halves the work.
     """
+    step = spectra.shape[2] * hop
     for channel in range(signal.shape[1]):
-        for lane in range(LANES):
-            first = min(start + lane * step, len(signal) - n_fft)
-            for n in range((n_fft + 1) // 2):
-                early, late = signal[first + n, channel], signal[first + n_fft - 1 - n, channel]
-                folded[0, n, lane], folded[1, n, lane] = early + late, early - late
-        for part in range(2):
-            x = folded[part]
-            for k in range(len(basis)):
-                out, b = spectra[k, part, channel], basis[k, part]
-                for lane in range(LANES):
-                    out[lane] = 0.0
-                for n in range(0, len(b), 4):
-                    b0, b1, b2, b3 = b[n], b[n + 1], b[n + 2], b[n + 3]
-                    x0, x1, x2, x3 = x[n], x[n + 1], x[n + 2], x[n + 3]
-                    for lane in range(LANES):
-                        out[lane] += b0 * x0[lane] + b1 * x1[lane] + b2 * x2[lane] + b3 * x3[lane]
+        for column in range(min(phases.shape[1], -(-len(signal) // step))):
+            for phase in range(min(step, len(signal) - column * step)):
+                phases[phase, column] = signal[column * step + phase, channel]
+        for member in range(spectra.shape[2]):
+            for lane in range(0, groups, WIDTH):
+                for n in range(basis.shape[1]):
+                    first, last = np.uint32(member * hop + n), np.uint32(member * hop + n_fft - 1 - n)
+                    early = load(phases, (first % np.uint32(step), lane + first // np.uint32(step)))
+                    late = load(phases, (last % np.uint32(step), lane + last // np.uint32(step)))
+                    store(folded, (n, 0, 0), early + late)
+                    store(folded, (n, 1, 0), early - late)
+                for k in range(len(basis)):
+                    real, imaginary = zeros(), zeros()
+                    for n in range(basis.shape[1]):
+                        real += basis[k, n, 0] * load(folded, (n, 0, 0))
+                        imaginary += basis[k, n, 1] * load(folded, (n, 1, 0))
+                    store(spectra, (k, channel, member, 0, lane), real)
+                    store(spectra, (k, channel, member, 1, lane), imaginary)
 
 
 @_compiled
-def _band_matrices(spectra: Any, weights: Any, frame_groups: int, matrices: Any) -> None:
-    """Lower triangles, as `matrices[band, column, row]`, from `spectra` (group, bins, 2, channels, LANES)."""
-    real, imaginary = np.zeros(2 * LANES), np.zeros(2 * LANES)  # the zeros beyond LANES serve the last, unused lanes
-    frame_real, frame_imaginary = np.zeros(LANES), np.zeros(LANES)
-    matrices.fill(0.0)
-    for k in range(spectra.shape[1]):
-        for i in range(spectra.shape[3]):
+def _band_matrices(spectra: Any, weights: Any, frame_groups: int, sums: Any, matrices: Any, frames: int) -> None:
+    """Add the lower triangles of the first `frames` frames to `matrices[vector, band, column, row]`."""
+    for k in range(len(spectra)):
+        for i in range(spectra.shape[1]):
             for j in range(i + 1):
-                for lane in range(LANES):
-                    real[lane] = imaginary[lane] = frame_real[lane] = frame_imaginary[lane] = 0.0
-                for s in range(len(spectra)):
-                    a, b, c, d = spectra[s, k, 0, i], spectra[s, k, 1, i], spectra[s, k, 0, j], spectra[s, k, 1, j]
-                    for lane in range(LANES):
-                        real[lane] += a[lane] * c[lane] + b[lane] * d[lane]
-                        imaginary[lane] += b[lane] * c[lane] - a[lane] * d[lane]
-                for later in range(frame_groups):
-                    a, b = real[later:], imaginary[later:]
-                    for lane in range(LANES):
-                        frame_real[lane] += a[lane]
-                        frame_imaginary[lane] += b[lane]
-                for band in range(len(weights)):
-                    weight, out = weights[band, k], matrices[band, j, i]
-                    if weight:
-                        for lane in range(LANES):
-                            out[lane] += weight * (frame_real[lane] ** 2 + frame_imaginary[lane] ** 2)
+                for lane in range(0, frames + frame_groups - 1, WIDTH):
+                    real, imaginary = zeros(), zeros()
+                    for member in range(spectra.shape[2]):
+                        a, b = load(spectra, (k, i, member, 0, lane)), load(spectra, (k, i, member, 1, lane))
+                        c, d = load(spectra, (k, j, member, 0, lane)), load(spectra, (k, j, member, 1, lane))
+                        real, imaginary = real + a * c + b * d, imaginary + b * c - a * d
+                    store(sums, (j, 0, lane), real)
+                    store(sums, (j, 1, lane), imaginary)
+            for j in range(i + 1):
+                for lane in range(0, frames, WIDTH):
+                    real, imaginary = zeros(), zeros()
+                    for later in range(lane, lane + frame_groups):
+                        real, imaginary = real + load(sums, (j, 0, later)), imaginary + load(sums, (j, 1, later))
+                    power = real * real + imaginary * imaginary
+                    for band in range(weights.shape[1]):
+                        if weights[k, band]:
+                            place = (lane // WIDTH, band, j, i, 0)
+                            store(matrices, place, load(matrices, place) + weights[k, band] * power)
 
 
 @_compiled
-def _cholesky(g: Any, trace: Any) -> None:
-    """Replace the lower triangles `g[column, row]` by the factors of the matrices over their traces, plus the shift."""
-    size, scale = len(g), np.zeros(LANES)
-    trace.fill(0.0)
-    for j in range(size):
-        for lane in range(LANES):
-            trace[lane] += g[j, j, lane]
-    for j in range(size):
-        for i in range(j, size):
-            out = g[j, i]
-            for lane in range(LANES):
-                out[lane] /= max(trace[lane], 1e-300)
-            for k in range(j):
-                a, b = g[k, i], g[k, j]
-                for lane in range(LANES):
-                    out[lane] -= a[lane] * b[lane]
-            if i == j:
-                for lane in range(LANES):
-                    out[lane] = max(out[lane] + _SHIFT, _SHIFT / 2)
-                    scale[lane] = 1 / math.sqrt(out[lane])
-            for lane in range(LANES):
-                out[lane] *= scale[lane]
+def _tridiagonalise(a: Any, d: Any, e: Any, w: Any, vectors: Any) -> None:
+    """Householder reduction of the lower triangles `a[column, row]` to a diagonal `d` and a subdiagonal `e`.
+
+    `vectors[column, row]` becomes the product of the reflections. `a` is left holding them; `w` is scratch.
+    """
+    size = len(a)
+    for k in range(size - 1):
+        square, first = zeros(), load(a, (k, k + 1, 0))
+        for i in range(k + 1, size):
+            square += load(a, (k, i, 0)) * load(a, (k, i, 0))
+        norm = signed_root(square + _TINY, first)
+        store(e, (k, 0), 0.0 - norm)
+        # The reflection is I - u u', for a u whose squared length is 2, or 0 if the column is zero already.
+        store(a, (k, k + 1, 0), first + signed_root(square, first))
+        scale = 1.0 / signed_root(square + norm * first + _TINY, 1.0)
+        for i in range(k + 1, size):
+            store(a, (k, i, 0), load(a, (k, i, 0)) * scale)
+        half = zeros()
+        for i in range(k + 1, size):
+            total = zeros()
+            for j in range(k + 1, size):
+                total += load(a, (min(i, j), max(i, j), 0)) * load(a, (k, j, 0))
+            store(w, (i, 0), total)
+            half += 0.5 * total * load(a, (k, i, 0))
+        for j in range(size - 1, k, -1):
+            u = load(a, (k, j, 0))
+            v = load(w, (j, 0)) - half * u
+            store(w, (j, 0), v)
+            for i in range(j, size):
+                store(a, (j, i, 0), load(a, (j, i, 0)) - u * load(w, (i, 0)) - v * load(a, (k, i, 0)))
+    for k in range(size - 1, -1, -1):
+        store(d, (k, 0), load(a, (k, k, 0)))
+        for j in range(k + 1, size):
+            store(vectors, (k, j, 0), zeros())
+            store(vectors, (j, k, 0), zeros())
+            total = zeros()
+            for i in range(k + 1, size):
+                total += load(a, (k, i, 0)) * load(vectors, (j, i, 0))
+            for i in range(k + 1, size):
+                store(vectors, (j, i, 0), load(vectors, (j, i, 0)) - total * load(a, (k, i, 0)))
+        store(vectors, (k, k, 0), zeros() + 1.0)
 
 
 @_compiled
-def _column_products(g: Any, p: int, q: int, out: Any) -> None:
-    for lane in range(LANES):
-        out[lane] = 0.0
-    for row in range(len(g)):
-        a, b = g[p, row], g[q, row]
-        for lane in range(LANES):
-            out[lane] += a[lane] * b[lane]
-
-
-@_compiled
-def _orthogonalise(g: Any, norms: Any) -> None:
-    """One-sided Jacobi. It keeps g g', so the columns end as eigenvectors and their squared `norms` as eigenvalues."""
-    size = len(g)
-    product, cosine, sine = np.zeros(LANES), np.zeros(LANES), np.zeros(LANES)
-    settled = False
-    for _ in range(_MOST_SWEEPS):
-        for p in range(size):
-            _column_products(g, p, p, norms[p])
-        if settled:
-            return
-        settled = True
-        for p in range(size - 1):
-            for q in range(p + 1, size):
-                _column_products(g, p, q, product)
-                first, second = norms[p], norms[q]
-                far = moved = 0
-                for lane in range(LANES):
-                    square, bound = product[lane] ** 2, _SETTLED * first[lane] * second[lane]
-                    far += square > bound
-                    moved += square > _SETTLED * bound
-                settled = settled and not far
-                if not moved:
-                    continue
-                for lane in range(LANES):
-                    gap = (second[lane] - first[lane]) / 2
-                    tangent = product[lane] / (
-                        gap + math.copysign(math.sqrt(gap**2 + product[lane] ** 2 + 1e-300), gap)
-                    )
-                    cosine[lane] = 1 / math.sqrt(1 + tangent**2)
-                    sine[lane] = tangent * cosine[lane]
-                    first[lane] -= tangent * product[lane]
-                    second[lane] += tangent * product[lane]
+def _diagonalise(d: Any, e: Any, vectors: Any) -> None:
+    """QL iteration, until every lane has converged. Its shifts are explicit, so a zero in `e` needs no branch."""
+    size, shifted = len(vectors), zeros()
+    for top in range(size):
+        for _ in range(_MOST_ITERATIONS if top < size - 1 else 0):
+            square = load(e, (top, 0)) * load(e, (top, 0))
+            if not any_above(square, _NEGLIGIBLE**2):
+                break
+            gap = 0.5 * (load(d, (top + 1, 0)) - load(d, (top, 0)))
+            shift = load(d, (top, 0)) - square / (gap + signed_root(gap * gap + square + _TINY, gap))
+            shifted += shift
+            p, cosine, sine = load(d, (size - 1, 0)) - shift, zeros() + 1.0, zeros()
+            for i in range(size - 2, top - 1, -1):
+                diagonal, below = load(d, (i, 0)) - shift, load(e, (i, 0))
+                g, h = cosine * below, cosine * p
+                p += signed_root(zeros() + _TINY, p)  # so that two zeros still give a rotation
+                radius = signed_root(p * p + below * below, 1.0)
+                store(e, (i + 1, 0), sine * radius)
+                inverse = 1.0 / radius
+                cosine, sine = p * inverse, below * inverse
+                p = cosine * diagonal - sine * g
+                store(d, (i + 1, 0), h + sine * (cosine * g + sine * diagonal))
                 for row in range(size):
-                    a, b = g[p, row], g[q, row]
-                    for lane in range(LANES):
-                        a[lane], b[lane] = (
-                            cosine[lane] * a[lane] - sine[lane] * b[lane],
-                            sine[lane] * a[lane] + cosine[lane] * b[lane],
-                        )
+                    a, b = load(vectors, (i, row, 0)), load(vectors, (i + 1, row, 0))
+                    store(vectors, (i, row, 0), cosine * a - sine * b)
+                    store(vectors, (i + 1, row, 0), sine * a + cosine * b)
+            store(e, (top, 0), sine * p)
+            store(d, (top, 0), cosine * p)
+        store(d, (top, 0), load(d, (top, 0)) + shifted)
 
 
 @_compiled
-def _logarithm(g: Any, out: Any, band: int) -> None:
-    """Write the logarithms of the lower triangles in `g` to `out[:, band]`."""
-    size = len(g)
-    trace, entry, weights = np.zeros(LANES), np.zeros(LANES), np.zeros((size, LANES))
-    _cholesky(g, trace)
-    _orthogonalise(g, weights)
-    for p in range(size):
-        for lane in range(LANES):
-            share = weights[p, lane] - _SHIFT
-            if share <= NOISE_SHARE:
-                weights[p, lane] = 0.0
-            else:
-                fade = 1.0 if share >= 10 * NOISE_SHARE else math.log10(share / NOISE_SHARE)
-                weights[p, lane] = math.log(share * trace[lane]) * fade**2 * (3 - 2 * fade) / weights[p, lane]
-    for i in range(size):
-        for j in range(i + 1):
-            for lane in range(LANES):
-                entry[lane] = 0.0
+def _logarithms(matrices: Any, vectors: Any, scratch: Any, out: Any) -> None:
+    """Write the logarithms of the lower triangles in `matrices` to `out`, (frames, bands, size, size)."""
+    size = out.shape[2]
+    values, e, spare, one = scratch[0], scratch[1], scratch[2], scratch[3, 0]
+    for first in range(0, len(out), WIDTH):
+        for band in range(out.shape[1]):
+            a, lanes, trace = matrices[first // WIDTH, band], min(WIDTH, len(out) - first), zeros()
+            for j in range(size):
+                trace += load(a, (j, j, 0))
+            shrink = 1.0 / maximum(trace, _TINY)
+            for j in range(size):
+                for i in range(j, size):
+                    store(a, (j, i, 0), load(a, (j, i, 0)) * shrink)
+            _tridiagonalise(a, values, e, spare, vectors)
+            _diagonalise(values, e, vectors)
+            store(one, (0,), trace)
             for p in range(size):
-                weight, a, b = weights[p], g[p, i], g[p, j]
-                for lane in range(LANES):
-                    entry[lane] += weight[lane] * a[lane] * b[lane]
-            for lane in range(len(out)):
-                out[lane, band, i, j] = out[lane, band, j, i] = entry[lane]
+                for lane in range(lanes):
+                    share, weight = values[p, lane], 0.0
+                    if share > NOISE_SHARE:
+                        fade = 1.0 if share >= 10 * NOISE_SHARE else math.log10(share / NOISE_SHARE)
+                        weight = math.log(share * one[lane]) * fade * fade * (3 - 2 * fade)
+                    values[p, lane] = weight
+            for i in range(size):
+                for p in range(size):
+                    store(spare, (p, 0), load(values, (p, 0)) * load(vectors, (p, i, 0)))
+                for j in range(i + 1):
+                    total = zeros()
+                    for p in range(size):
+                        total += load(spare, (p, 0)) * load(vectors, (p, j, 0))
+                    store(one, (0,), total)
+                    for lane in range(lanes):
+                        out[first + lane, band, i, j] = out[first + lane, band, j, i] = one[lane]
+
+
+def _aligned_zeros(*shape: int) -> np.ndarray:
+    """So that no vector straddles two cache lines."""
+    memory = np.zeros(math.prod(shape) + 8)
+    return memory[-memory.ctypes.data % 64 // 8 :][: math.prod(shape)].reshape(shape)
 
 
 def supports(plan: MpfPlan) -> bool:
-    """Lanes are consecutive groups, so frames must be too, and a frame must leave most lanes useful."""
-    return plan.step_groups == 1 and plan.frame_groups <= LANES // 2
+    """Lanes are consecutive groups, so frames must be too."""
+    return plan.step_groups == 1 and plan.frame_groups <= _TILE
 
 
 def mpf_frames(signal: np.ndarray, plan: MpfPlan, count: int, threads: int) -> np.ndarray:
-    """(count, bands, channels, channels) float32, from (time, channels) float64."""
+    """(count, bands, channels, channels) float32, from contiguous (time, channels) float64."""
     used = plan.band_weights.any(axis=0)
-    weights = np.ascontiguousarray(plan.band_weights[:, used])
-    half = (plan.n_fft + 1) // 2
-    basis = np.pad(fourier_basis(plan.n_fft)[used, :, :half], ((0, 0), (0, 0), (0, -half % 4)))
+    weights = np.ascontiguousarray(plan.band_weights[:, used].T)
+    basis = fourier_basis(plan.n_fft)[used, :, : (plan.n_fft + 1) // 2].transpose(0, 2, 1).copy()
     if plan.n_fft % 2:  # the middle sample folds onto itself
-        basis[..., half - 1] /= 2
-    channels, step, tile = signal.shape[1], plan.group * plan.hop, LANES - plan.frame_groups + 1
-    frames = np.empty((count, len(weights), channels, channels), dtype=np.float32)
-    tiles = iter(range(0, count, tile))
+        basis[:, -1] /= 2
+    channels, step, bands = signal.shape[1], plan.group * plan.hop, weights.shape[1]
+    lanes = _TILE + WIDTH * -(-(plan.frame_groups - 1) // WIDTH)
+    frames = np.empty((count, bands, channels, channels), dtype=np.float32)
+    tiles = iter(range(0, count, _TILE))
 
     def work() -> None:
-        folded = np.zeros((2, basis.shape[2], LANES))
-        spectra = np.empty((plan.group, len(basis), 2, channels, LANES))
-        matrices = np.empty((len(weights), channels, channels, LANES))
+        phases, folded = np.zeros((step, lanes + plan.n_fft // step + 2)), _aligned_zeros(basis.shape[1], 2, WIDTH)
+        spectra, sums = _aligned_zeros(len(basis), channels, plan.group, 2, lanes), _aligned_zeros(channels, 2, lanes)
+        matrices, scratch = (
+            _aligned_zeros(_TILE // WIDTH, bands, channels, channels, WIDTH),
+            _aligned_zeros(4, channels, WIDTH),
+        )
+        vectors = _aligned_zeros(channels, channels, WIDTH)
         for first in tiles:
-            for s in range(plan.group):
-                _transform(signal, first * step + s * plan.hop, step, plan.n_fft, basis, folded, spectra[s])
-            _band_matrices(spectra, weights, plan.frame_groups, matrices)
-            for band in range(len(weights)):
-                _logarithm(matrices[band], frames[first : first + tile], band)
+            out = frames[first : first + _TILE]
+            if len(out) < _TILE:  # or leftovers in unused lanes would decide how long the others iterate
+                for buffer in (phases, spectra, sums):
+                    buffer.fill(0.0)
+            _transform(
+                signal[first * step :],
+                plan.hop,
+                plan.n_fft,
+                basis,
+                phases,
+                folded,
+                spectra,
+                len(out) + plan.frame_groups - 1,
+            )
+            matrices.fill(0.0)
+            _band_matrices(spectra, weights, plan.frame_groups, sums, matrices, len(out))
+            _logarithms(matrices, vectors, scratch, out)
 
-    helpers = min(threads, -(-count // tile)) - 1
+    helpers = min(threads, -(-count // _TILE)) - 1
     with ThreadPoolExecutor(max(1, helpers)) as pool:
         others = [pool.submit(work) for _ in range(helpers)]
         work()

@@ -45,7 +45,8 @@ class BrainModuleConfig(NeuromotorConfig):
     """
 
     model_type = "brain_module"
-    _small: ClassVar[dict[str, Any]] = {"hidden_size": 32, "depth": 4}  # for under an hour of data
+    # The size for under an hour of data.
+    _small: ClassVar[dict[str, Any]] = {"hidden_size": 32, "depth": 4}
 
     num_channels: int = 22
     hidden_size: int = 320

@@ -33,11 +33,12 @@ class Emg2QwertyConfig(EmgConfig):
     """
 
     model_type = "emg2qwerty"
+    # The size for under an hour of data.
     _small: ClassVar[dict[str, Any]] = {
         "mlp_features": [96],
         "block_channels": [12, 12],
         "kernel_width": 16,
-    }  # for under an hour of data
+    }
 
     vocab_size: int = 99
     num_channels: int = 32

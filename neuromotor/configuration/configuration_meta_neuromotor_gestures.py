@@ -25,11 +25,12 @@ class MetaNeuromotorGesturesConfig(EmgConfig):
     """
 
     model_type = "meta_neuromotor_gestures"
+    # The size for under an hour of data.
     _small: ClassVar[dict[str, Any]] = {
         "conv_channels": 128,
         "hidden_size": 128,
         "num_hidden_layers": 2,
-    }  # for under an hour of data
+    }
 
     compression_range: float = 64.0
     compression_midpoint: float = 32.0

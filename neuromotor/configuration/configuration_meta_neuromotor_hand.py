@@ -34,11 +34,12 @@ class MetaNeuromotorHandConfig(MpfConfig):
     """
 
     model_type = "meta_neuromotor_hand"
+    # The size for under an hour of data.
     _small: ClassVar[dict[str, Any]] = {
         "num_hidden_layers": 3,
         "conv_stride": [1, 2, 1],
         "attention_window": 8,
-    }  # for under an hour of data
+    }
 
     vocab_size: int = 100
     hidden_size: int = 64

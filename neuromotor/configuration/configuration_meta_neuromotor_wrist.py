@@ -26,11 +26,12 @@ class MetaNeuromotorWristConfig(MpfConfig):
     """
 
     model_type = "meta_neuromotor_wrist"
+    # The size for under an hour of data.
     _small: ClassVar[dict[str, Any]] = {
         "invariance_hidden_dims": [128],
         "hidden_size": 64,
         "num_hidden_layers": 1,
-    }  # for under an hour of data
+    }
 
     features: str = "mpf"
     hidden_size: int = 512

@@ -24,11 +24,12 @@ class MultiScaleTdsConfig(MpfConfig):
     """
 
     model_type = "multi_scale_tds"
+    # The size for under an hour of data.
     _small: ClassVar[dict[str, Any]] = {
         "hidden_size": 64,
         "num_scales": 4,
         "block_channels": 8,
-    }  # for under an hour of data
+    }
 
     hidden_size: int = 256
     num_scales: int = 6

@@ -55,7 +55,7 @@ class FeatureStream:
     def add_context(self, present: Sequence[int] = (0, 0), pad: bool = True) -> None:
         """Before the first chunk: make the context that is `present` in the signal what the model wants.
 
-        What is missing becomes zeros, and `blocks` skips what is too much. Without `pad` the model wants none.
+        What is missing becomes zeros, and `blocks` skips what is too much. Without `pad`, none is wanted.
         """
         ratio = self.extractor.sampling_rate / self.sampling_rate
         wanted = self.extractor.context_samples if pad else (0, 0)

@@ -19,6 +19,8 @@ from .modeling_neuromotor import State, frame_mask
 
 # Up to this many frames, stepping the cells costs less than the weight repacking that `nn.LSTM` does on each call.
 _FEW_FRAMES = 32
+_LARGE_INPUT = 1 << 17  # values
+_ONE_DNN = torch.backends.mkldnn.is_available() and hasattr(torch.ops.mkldnn, "_linear_pointwise")
 
 
 def activation(name: str) -> nn.Module:
@@ -27,6 +29,23 @@ def activation(name: str) -> nn.Module:
     if name not in ACT2FN:
         raise ValueError(f"There is no activation {name!r}. Choose from elu, {', '.join(ACT2FN)}.")
     return ACT2FN[name]
+
+
+def dropout(x: Tensor, share: float, training: bool) -> Tensor:
+    """`F.dropout`, which on a CPU spends most of its time drawing one random number a value. This draws a quarter."""
+    if not (training and x.is_cpu and 0 < share < 1):
+        return F.dropout(x, share, training)
+    bits = torch.empty(-(-x.numel() // 4), dtype=torch.int64).random_(-(2**63), None).view(torch.int16)
+    kept = bits[: x.numel()].view(x.shape) >= round(share * (2**16 - 1)) - 2**15
+    return x * kept.to(x.dtype).div_(1 - share)
+
+
+def large_linear(layer: nn.Module, x: Tensor) -> Tensor:
+    """`layer(x)`, through oneDNN where that is faster than torch's default: large products in CPU inference."""
+    plain = type(layer) is nn.Linear and x.is_cpu and x.dtype == torch.float32 and not layer._forward_hooks
+    if plain and _ONE_DNN and torch.is_inference_mode_enabled() and x.numel() >= _LARGE_INPUT:
+        return torch.ops.mkldnn._linear_pointwise(x, layer.weight, layer.bias, "none", [], "")
+    return layer(x)
 
 
 def zero_frames(empty: Tensor, frames: int, width: int) -> Tensor:
@@ -69,7 +88,7 @@ class RotationInvariantMlp(nn.Module):
         x = x.flatten(2)
         x = x.gather(2, entries.view(1, 1, -1).expand(*x.shape[:2], -1)).unflatten(2, self.entries.shape)
         for linear in self.linears:
-            x = self.act(linear(x))
+            x = self.act(large_linear(linear, x))
         return x.mean(dim=2) if self.pooling == "mean" else x.amax(dim=2)
 
 

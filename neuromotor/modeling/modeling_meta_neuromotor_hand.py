@@ -7,7 +7,7 @@ from transformers import initialization as init
 
 from ..configuration.configuration_meta_neuromotor_hand import MetaNeuromotorHandConfig
 from .modeling_heads import ClassificationHead, CtcHead
-from .modeling_layers import MpfEmbedding, activation, take_windows, zero_frames
+from .modeling_layers import MpfEmbedding, activation, dropout, take_windows, zero_frames
 from .modeling_neuromotor import EmgEncoder, State
 
 
@@ -37,9 +37,9 @@ class FeedForward(nn.Module):
         self.dropout = config.dropout
 
     def forward(self, x: Tensor) -> Tensor:
-        y = F.dropout(self.act(self.linear1(self.norm(x))), self.dropout, self.training)
+        y = dropout(self.act(self.linear1(self.norm(x))), self.dropout, self.training)
         # The released weights need the half on the skip, not on the branch as in other conformers.
-        return F.dropout(self.linear2(y), self.dropout, self.training).add(x, alpha=0.5)
+        return dropout(self.linear2(y), self.dropout, self.training).add(x, alpha=0.5)
 
 
 class WindowAttention(nn.Module):
@@ -78,13 +78,13 @@ class WindowAttention(nn.Module):
         if torch.compiler.is_compiling() or torch.jit.is_tracing() or missing:
             places = torch.arange(frames, device=x.device).repeat(batch)[:, None, None]
             scores = scores.masked_fill(places + torch.arange(self.window, device=x.device) < missing, -torch.inf)
-        weights = F.dropout(scores.softmax(dim=-1), self.dropout, self.training)
+        weights = dropout(scores.softmax(dim=-1), self.dropout, self.training)
         if self.training:  # dropout leaves weights that no longer sum to one
             value_bias = value_bias * weights.sum(dim=-1).T[..., None]
         values = torch.baddbmm(value_bias, torch.bmm(weights, rows).transpose(0, 1), value_weight.mT)
 
         y = self.out_proj(values.transpose(0, 1).reshape(batch, frames, self.width))
-        return F.dropout(y, self.dropout, self.training) + x, seen[:, -(self.window - 1) :] if self.window > 1 else past
+        return dropout(y, self.dropout, self.training) + x, seen[:, -(self.window - 1) :] if self.window > 1 else past
 
 
 def _windows(x: Tensor, size: int) -> Tensor:
@@ -110,7 +110,7 @@ class Convolution(nn.Module):
             return x, pending
         y = self._depthwise(F.glu(self.linear1(self.norm(x))))
         y = self.linear2(self.act(self.depthwise_norm(y)))
-        return F.dropout(y, self.dropout, self.training) + x[:, self.kernel - 1 :: self.stride], pending
+        return dropout(y, self.dropout, self.training) + x[:, self.kernel - 1 :: self.stride], pending
 
     def _depthwise(self, x: Tensor) -> Tensor:
         weight, bias = self.depthwise.weight, self.depthwise.bias

@@ -60,7 +60,8 @@ def as_source(
         context, subject_id = tuple(stated.get("context", context)), stated.get("subject_id", subject_id)
         item = item[key]
     if isinstance(item, (str, os.PathLike)) or hasattr(item, "get_data"):
-        item, channels = _open(item, channels=channels, sampling_rate=sampling_rate, unit=unit), None
+        item = _open(item, channels=channels, sampling_rate=sampling_rate, unit=unit)
+        channels = sampling_rate = unit = None  # the recording now states them
     if channels is not None:
         raise ValueError("`channels` chooses from a file. Index an array yourself: signal[:, [0, 1]].")
     if hasattr(item, "signal") and hasattr(item, "sampling_rate"):

@@ -12,6 +12,8 @@ from ..decoding.greedy_search import GreedySearch
 from ..decoding.language_model import CharacterLanguageModel
 from .pipeline_causal import CausalPipeline, Decoder, FrameLog
 
+_LONGEST_DOUBT_S = 10  # after which beam search settles on its best hypothesis, so that a stream shows it
+
 
 class _TextDecoder(Decoder):
     def __init__(self, pipeline: "EmgToTextPipeline", search: Any, timestamps: bool, probabilities: bool) -> None:
@@ -19,7 +21,7 @@ class _TextDecoder(Decoder):
         self._search, self._labels, self._timestamps = search, pipeline.tokenizer.characters, timestamps
         self._transcript = Transcript(pipeline.tokenizer.swipe_before_space)
         self._log = FrameLog(config.vocab_size) if probabilities else None
-        self._period = config.frame_stride * extractor.frame_step / extractor.sampling_rate
+        self._period = pipeline._period
         self._lookahead = extractor.context_samples[1] / extractor.sampling_rate
         self._first_time: float | None = None
         self._found: list[tuple[int, int, float]] = []
@@ -90,9 +92,15 @@ class EmgToTextPipeline(CausalPipeline):
             given["language_model"] = CharacterLanguageModel(given["language_model"])
         return super()._sanitize_parameters(**given)
 
+    @property
+    def _period(self) -> float:
+        """Seconds from one output to the next."""
+        return self.model.config.frame_stride * self.feature_extractor.frame_step / self.feature_extractor.sampling_rate
+
     def _decoder(self, return_timestamps: bool = False, return_probabilities: bool = False, **beam: Any) -> Decoder:
         beam = {name: value for name, value in beam.items() if value is not None}
         search: Any = GreedySearch()
         if "language_model" in beam or beam.get("beam_size", 1) != 1:
+            beam["max_delay"] = max(1, round(_LONGEST_DOUBT_S / self._period))
             search = BeamSearch(self.tokenizer.characters, swipe_before_space=self.tokenizer.swipe_before_space, **beam)
         return _TextDecoder(self, search, bool(return_timestamps), return_probabilities)
