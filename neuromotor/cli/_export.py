@@ -27,7 +27,7 @@ def run(args: argparse.Namespace) -> None:
         best = (
             f"; the same best label in {errors['same_best_label']:.1%} of frames" if "same_best_label" in errors else ""
         )
-        spread = f"RMS error {errors['relative_rms_error']:.2%} of the logits' deviation"
+        spread = f"RMS error {100 * errors['relative_rms_error']:.2g}% of the logits' deviation"
         print(f"  {weights}: largest error {errors['max_error']:.2g}; {spread}{best}")
     print(
         f"Frames a call: at least {calls['first_call_min_frames']} in the first, then {calls['later_call_min_frames']}."

@@ -26,8 +26,8 @@ def entry_card(entry: Entry, repository: str) -> str:
     provenance = Provenance(
         entry.name,
         entry.licence,
-        source=source and source.file_name,
-        source_sha256=source and source.sha256,
+        source=source.file_name if source else None,
+        source_sha256=source.sha256 if source else None,
         released=source is not None,
     )
     extractor = new_extractor(entry.architecture)

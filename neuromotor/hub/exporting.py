@@ -2,6 +2,7 @@
 
 import json
 import tempfile
+import warnings
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -18,6 +19,7 @@ from .provenance import read_provenance
 
 FORMAT_VERSION = 1
 _TOLERANCE = 1e-3  # of the largest logit
+_LARGE_INT8_ERROR = 0.1  # RMS, of the logits' deviation
 _LATER_CHUNKS = (1, 1, 2.3, 1, 17.5, 1.5, 40, 1)  # in outputs; fractions leave frames waiting in the state
 _CONDITIONING = "unit scaling, the high-pass filter, resampling and the context of zeros"
 _FEATURE_STEPS = {
@@ -57,6 +59,11 @@ def export_onnx(model: StrPath, output: StrPath, *, int8: bool = False) -> dict[
             if int8:
                 write_int8(precise, graph)
                 check["int8"] = _errors(_run_onnx(graph, step, chunks), expected, pipe.task)
+                if not check["int8"]["relative_rms_error"] <= _LARGE_INT8_ERROR:
+                    warnings.warn(
+                        "int8 changes this model's outputs much. Score it on your recordings before you use it.",
+                        stacklevel=2,
+                    )
         description = _describe(pipe, step) | {
             "weights": "int8" if int8 else "float32",
             "license": read_provenance(model).licence,

@@ -1,5 +1,7 @@
 """From what a user calls a model to its folder, and to a pipeline."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext
 from importlib import import_module
 from pathlib import Path
 from typing import Any
@@ -65,6 +67,20 @@ def locate(model: StrPath) -> str:
     return name
 
 
+@contextmanager
+def without_progress_bars() -> Iterator[None]:
+    """Silence transformers' bars, for work on local files that takes a moment."""
+    from transformers.utils import logging
+
+    shown = logging.is_progress_bar_enabled()
+    logging.disable_progress_bar()
+    try:
+        yield
+    finally:
+        if shown:
+            logging.enable_progress_bar()
+
+
 def load_model(model: StrPath, **options: Any) -> Any:
     """`AutoModel.from_pretrained`, with a plain error for a folder that is damaged or not ours."""
     from safetensors import SafetensorError
@@ -75,9 +91,10 @@ def load_model(model: StrPath, **options: Any) -> Any:
     if Path(location, "adapter_config.json").is_file():  # without peft, transformers would load the base model alone
         require("peft", "lora", f"The adapter in {model}")
     try:
-        network, report = AutoModel.from_pretrained(
-            location, trust_remote_code=False, use_safetensors=True, output_loading_info=True, **options
-        )
+        with without_progress_bars() if Path(location).is_dir() else nullcontext():
+            network, report = AutoModel.from_pretrained(
+                location, trust_remote_code=False, use_safetensors=True, output_loading_info=True, **options
+            )
     except (SafetensorError, RuntimeError) as error:
         raise ValueError(f"The weights in {model} are damaged or do not fit its configuration: {error}") from error
     if report["missing_keys"] and not options:  # options may ask for new layers

@@ -28,8 +28,8 @@ class Step(nn.Module):
 
     def __init__(self, model: Any) -> None:
         super().__init__()
-        is_classifier = hasattr(model, "classifier")
-        self.network, self.classifier = (model.encoder, model.classifier) if is_classifier else (model, None)
+        self.classifier = getattr(model, "classifier", None)
+        self.network = model if self.classifier is None else model.encoder
         self._layout = self.network.initial_state()
         self.state_inputs = [f"state_{index}" for index in range(len(self.initial_state()))]
         self.state_outputs = [f"next_{name}" for name in self.state_inputs]

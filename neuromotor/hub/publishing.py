@@ -17,7 +17,7 @@ from ..configuration.carried_code import INDEX
 from .carried_files import module_name
 from .catalogue import Entry
 from .fetching import fetch
-from .loading import load_pipeline
+from .loading import load_pipeline, without_progress_bars
 from .provenance import read_provenance
 from .repository import write_architecture, write_repository
 
@@ -56,7 +56,8 @@ def lay_out_entry(entry: Entry, owner: str, folder: Path, mirror: str | None = N
 def _check(folder: Path, model: Any, extractor: Any) -> None:
     """Run the repository through the code that was just written to it."""
     references = f"{INDEX}.{type(model).__name__}", f"{module_name(type(extractor))}.{type(extractor).__name__}"
-    carried = [get_class_from_dynamic_module(name, str(folder)).from_pretrained(folder) for name in references]
+    with without_progress_bars():
+        carried = [get_class_from_dynamic_module(name, str(folder)).from_pretrained(folder) for name in references]
     samples = extractor.output_samples(model.config, 0) + round(_CHECK_SECONDS * extractor.sampling_rate)
     signal = np.random.default_rng(0).normal(0, 20, (samples, extractor.num_channels))
     with torch.no_grad():

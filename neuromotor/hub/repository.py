@@ -7,7 +7,6 @@ from pathlib import Path
 from typing import Any
 
 from transformers.pipelines import PIPELINE_REGISTRY
-from transformers.utils import logging as transformers_logging
 
 from .._files import StrPath
 from ..configuration.carried_code import code_entries
@@ -15,7 +14,7 @@ from .cards import THIS_FOLDER, render_card
 from .carried_files import carried_files, module_name
 from .catalogue import ARCHITECTURES, Entry
 from .entry_cards import blank_model, entry_card
-from .loading import new_extractor, new_tokenizer, package_class
+from .loading import new_extractor, new_tokenizer, package_class, without_progress_bars
 from .provenance import LICENCE_KEY, Provenance, derive_provenance, read_provenance
 
 __all__ = ["Provenance", "derive_provenance", "read_provenance", "write_repository"]
@@ -32,7 +31,7 @@ def write_repository(
 ) -> None:
     """Fill the existing `folder` so that it loads with or without this package. The card calls it `repository`."""
     _check_parts(model, extractor, tokenizer)
-    with _without_progress_bars():
+    with without_progress_bars():
         model.save_pretrained(folder)
     _complete(Path(folder), model, extractor, tokenizer, provenance)
     _write_card(folder, render_card(model, extractor, provenance, repository=repository))
@@ -98,14 +97,3 @@ def _edited(path: Path) -> Iterator[dict[str, Any]]:
     settings = json.loads(path.read_text(encoding="utf-8"))
     yield settings
     path.write_text(json.dumps(settings, indent=2, sort_keys=True) + "\n", encoding="utf-8")
-
-
-@contextmanager
-def _without_progress_bars() -> Iterator[None]:
-    shown = transformers_logging.is_progress_bar_enabled()
-    transformers_logging.disable_progress_bar()
-    try:
-        yield
-    finally:
-        if shown:
-            transformers_logging.enable_progress_bar()

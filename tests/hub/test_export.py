@@ -45,11 +45,14 @@ def test_int8_is_measured_and_printed(model_type, tmp_path, capsys, monkeypatch)
     onnx = pytest.importorskip("onnx")
     folder = zoo.save_tiny(model_type, tmp_path / "model")
     monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(exporting, "_LARGE_INT8_ERROR", 0)
     assert main(["export", str(folder), "--onnx", "--int8"]) == 0
+    printed = capsys.readouterr()
+    assert "warning: int8 changes this model's outputs much" in printed.err
     check = json.loads((tmp_path / "model.int8.onnx.json").read_text())["check"]
     assert 10 * check["float32"]["max_error"] < check["int8"]["max_error"]
     assert check["int8"]["relative_rms_error"] < 0.2
-    assert f"int8: largest error {check['int8']['max_error']:.2g}" in capsys.readouterr().out
+    assert f"int8: largest error {check['int8']['max_error']:.2g}" in printed.out
     operations = {node.op_type for node in onnx.load("model.int8.onnx").graph.node}
     assert "MatMulInteger" in operations and "LSTM" not in operations
     assert sorted(path.name for path in tmp_path.iterdir()) == ["model", "model.int8.onnx", "model.int8.onnx.json"]

@@ -10,7 +10,7 @@ import re
 import sys
 from pathlib import Path
 
-BLOCKED = "neuromotor scipy numba h5py pandas datasets evaluate matplotlib mne kenlm rapidfuzz peft sklearn onnx"
+BLOCKED = "neuromotor scipy numba h5py pandas datasets evaluate matplotlib mne kenlm rapidfuzz peft sklearn onnx PIL"
 sys.modules.update(dict.fromkeys(BLOCKED.split()))
 
 import numpy as np  # noqa: E402
