@@ -1,10 +1,12 @@
 """The files of the Hugging Face Space. `python -m neuromotor.explorer.space_files FOLDER` lays one out."""
 
-import re
 import shutil
 import sys
+import tomllib
 from importlib import metadata
 from pathlib import Path
+
+from packaging.requirements import Requirement
 
 from .._files import StrPath, atomic_folder
 
@@ -47,15 +49,22 @@ The Space runs the `neuromotor` package from a folder beside `app.py`. `neuromot
 """
 
 
+def _declared() -> list[str]:
+    """The package's dependencies. In a checkout the installed metadata may be older than pyproject.toml."""
+    settings = _PACKAGE.parent / "pyproject.toml"
+    project = tomllib.loads(settings.read_text(encoding="utf-8")).get("project", {}) if settings.is_file() else {}
+    if project.get("name") == "neuromotor":
+        extras = project["optional-dependencies"]
+        return [*project["dependencies"], *(line for extra in _EXTRAS for line in extras[extra])]
+    listed = map(Requirement, metadata.requires("neuromotor") or ())
+    wanted = (r for r in listed if r.marker is None or any(r.marker.evaluate({"extra": e}) for e in _EXTRAS))
+    return [f"{requirement.name}{requirement.specifier}" for requirement in wanted]
+
+
 def _requirements() -> str:
-    """The package's own dependencies. It is not on PyPI, so it must not name itself."""
-    lines = []
-    for requirement in metadata.requires("neuromotor") or ():
-        package, _, marker = (part.strip() for part in requirement.partition(";"))
-        extra = re.fullmatch(r"extra == .(\w+).", marker)
-        if not package.startswith("neuromotor") and (not extra or extra[1] in _EXTRAS):
-            lines.append(package if extra else requirement)
-    return "".join(f"{line}\n" for line in sorted(set(lines), key=str.lower))
+    """The package is not on PyPI, so the list must not name it."""
+    lines = {str(Requirement(line)) for line in _declared() if not line.startswith("neuromotor")}
+    return "".join(f"{line}\n" for line in sorted(lines))
 
 
 def app_files() -> dict[str, str]:

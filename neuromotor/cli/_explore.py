@@ -1,0 +1,32 @@
+"""`neuromotor explore`: serve the explorer on localhost."""
+
+import argparse
+import os
+import socket
+
+_HOST = "127.0.0.1"
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--port", type=int, help="default: the first free one from 7860")
+    parser.add_argument(
+        "--model", metavar="FOLDER", action="append", default=[], help="also offer this model; may be repeated"
+    )
+
+
+def _check_port(port: int) -> None:
+    if not 0 < port < 65536:
+        raise ValueError(f"A port is a number from 1 to 65535, not {port}.")
+    try:
+        socket.create_server((_HOST, port)).close()
+    except OSError as error:
+        cause = os.strerror(error.errno) if error.errno else error
+        raise OSError(f"Port {port} cannot be used ({cause}). Choose another with --port.") from error
+
+
+def run(args: argparse.Namespace) -> None:
+    if args.port is not None:
+        _check_port(args.port)
+    from ..explorer.app import serve
+
+    serve(args.model, host=_HOST, port=args.port)

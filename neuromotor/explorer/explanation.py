@@ -1,0 +1,40 @@
+"""What each panel of the timeline shows, in words and with this model's own numbers."""
+
+from ..hub.catalogue import GESTURES, REGRESSION, TEXT
+from .trial import Trial, feature_kind
+
+_SIGNAL = (
+    "Each line is one electrode. A burst is a muscle working; zoom in to a tenth of a second to see the single "
+    "potentials of its motor units."
+)
+_FEATURES = {
+    "mpf": "Every {step:g} ms, a matrix for each frequency band says how the channels varied together over the last "
+    "{length:g} ms. Its diagonal follows each channel's power. The model reads the matrices' logarithms.",
+    "spectrogram": "Every {step:g} ms, the log power spectrum of each electrode over the last {length:g} ms.",
+    "rms": "Every {step:g} ms, the root mean square of each channel over the last {length:g} ms.",
+    None: "None: the model's first layer learns its own filters of the signal.",
+}
+_OUTPUTS = {
+    TEXT: "Each output is a probability for every character and for the blank, which means nothing new. Repeats merge "
+    "and blanks drop out (CTC), so a character is one short peak.",
+    GESTURES: "Each output is a probability for every gesture. An event is a rise past the threshold, the faint line, "
+    "about a tenth of a second after the movement. A release counts only while its finger is down, so others "
+    "are ignored (grey).",
+    REGRESSION: "Each output is a value. A wrist model gives velocity, so its small errors add up to a drift in angle.",
+}
+
+
+def steps(trial: Trial) -> list[tuple[str, str]]:
+    """A name and a few sentences for each step from signal to result."""
+    pipe = trial.model.pipe
+    extractor, config = pipe.feature_extractor, trial.model.config
+    step, length = (1000 * n / extractor.sampling_rate for n in (extractor.frame_step, extractor.frame_length))
+    model = f"{type(pipe.model).__name__}, with {pipe.model.num_parameters():,} parameters."
+    if trial.model.task in _OUTPUTS:
+        model += f" It gives {1000 / step / config.frame_stride:.3g} outputs a second, each from earlier signal only."
+    return [
+        ("Signal", _SIGNAL if hasattr(config, "receptive_field") else "Each line is one sensor."),
+        ("Features", _FEATURES[feature_kind(extractor)].format(step=step, length=length)),
+        ("Model", model),
+        ("Decoding", _OUTPUTS.get(trial.model.task, "Each window of the signal gets its likeliest class.")),
+    ]

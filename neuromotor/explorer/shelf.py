@@ -1,0 +1,71 @@
+"""The models that visitors can choose from. Only whoever starts the server decides what is on it."""
+
+import warnings
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+from .._files import StrPath
+from ..hub.catalogue import ENTRIES, GESTURES, REGRESSION, TEXT
+from ..hub.loading import SIMULATED_MODELS, is_fetched, load_pipeline, locate
+
+# By the pipeline's task and the model's channels: what the simulator can give that model.
+_SIMULATIONS = {(TEXT, 16): "handwriting", (TEXT, 32): "typing", (GESTURES, 16): "gestures", (REGRESSION, 16): "wrist"}
+
+
+@dataclass
+class Model:
+    """It loads on first use."""
+
+    name: str
+    title: str
+    location: str
+
+    @cached_property
+    def pipe(self) -> Any:
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "This model was trained on simulated signal")  # the page has a badge
+            return load_pipeline(self.location)
+
+    @property
+    def config(self) -> Any:
+        return self.pipe.model.config
+
+    @property
+    def task(self) -> str:
+        return self.pipe.task
+
+    @property
+    def simulation(self) -> str | None:
+        """The simulator's task that fits the model, if any does."""
+        return _SIMULATIONS.get((self.task, self.config.num_channels))
+
+    @property
+    def labels(self) -> list[str]:
+        return self.pipe.tokenizer.characters if self.task == TEXT else self.config._label_names()
+
+
+class Shelf:
+    """The packaged models, the fetched ones and `folders`, which are loaded at once so that a mistake shows."""
+
+    def __init__(self, folders: Iterable[StrPath] = ()) -> None:
+        models = [
+            Model(name, f"{name.partition('-')[2].capitalize()} (simulated)", locate(name)) for name in SIMULATED_MODELS
+        ]
+        models += [Model(name, f"{name} (Meta's weights)", locate(name)) for name in ENTRIES if is_fetched(name)]
+        self.models = {model.name: model for model in models}
+        for folder in folders:
+            location = locate(folder)
+            if all(location != model.location for model in self.models.values()):
+                name = stem = Path(location).resolve().name
+                while name in self.models:
+                    name = f"{stem}-{len(self.models)}" if name == stem else f"{name}+"
+                self.models[name] = Model(name, name, location)
+                _ = self.models[name].pipe
+
+    def __getitem__(self, name: str) -> Model:
+        if name not in self.models:
+            raise ValueError("Choose a model from the list.")
+        return self.models[name]
