@@ -25,6 +25,10 @@ _EXPORTS = {
     "recordings.recording": ["Recording"],
     "recordings.reading": ["read_recording"],
     "data.loading": ["load_dataset"],
+    "data.prepared": ["save_dataset"],
+    "hub.conversion": ["convert"],
+    "hub.fetching": ["fetch"],
+    "training.examples": ["prepare_examples"],
 }
 _PUBLIC_MODULES = ("analysis", "metrics")
 _HOME = {name: module for module, names in _EXPORTS.items() for name in names}

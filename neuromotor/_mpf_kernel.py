@@ -214,7 +214,8 @@ def mpf_frames(signal: np.ndarray, plan: MpfPlan, count: int, threads: int) -> n
     if plan.n_fft % 2:  # the middle sample folds onto itself
         basis[:, -1] /= 2
     channels, step, bands = signal.shape[1], plan.group * plan.hop, weights.shape[1]
-    lanes = _TILE + WIDTH * -(-(plan.frame_groups - 1) // WIDTH)
+    vectors_a_tile = -(-min(count, _TILE) // WIDTH)
+    lanes = WIDTH * (vectors_a_tile + -(-(plan.frame_groups - 1) // WIDTH))
     frames = np.empty((count, bands, channels, channels), dtype=np.float32)
     tiles = iter(range(0, count, _TILE))
 
@@ -222,13 +223,13 @@ def mpf_frames(signal: np.ndarray, plan: MpfPlan, count: int, threads: int) -> n
         phases, folded = np.zeros((step, lanes + plan.n_fft // step + 2)), _aligned_zeros(basis.shape[1], 2, WIDTH)
         spectra, sums = _aligned_zeros(len(basis), channels, plan.group, 2, lanes), _aligned_zeros(channels, 2, lanes)
         matrices, scratch = (
-            _aligned_zeros(_TILE // WIDTH, bands, channels, channels, WIDTH),
+            _aligned_zeros(vectors_a_tile, bands, channels, channels, WIDTH),
             _aligned_zeros(4, channels, WIDTH),
         )
         vectors = _aligned_zeros(channels, channels, WIDTH)
         for first in tiles:
             out = frames[first : first + _TILE]
-            if len(out) < _TILE:  # or leftovers in unused lanes would decide how long the others iterate
+            if first and len(out) < _TILE:  # or leftovers in unused lanes would decide how long the others iterate
                 for buffer in (phases, spectra, sums):
                     buffer.fill(0.0)
             _transform(

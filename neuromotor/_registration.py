@@ -20,8 +20,6 @@ PIPELINES = {
     "regression": "EmgRegressionPipeline",
     "classification": "BiosignalClassificationPipeline",
 }
-# An extractor keeps every key of its file, and would save the names of a repository's code without that code.
-_NO_AUTO_MAP = property(lambda extractor: {}, lambda extractor, names: None)
 
 
 class _DefaultModel(dict[str, Any]):
@@ -68,8 +66,6 @@ def _register() -> None:
     tokenizer, processor = package_class("EmgTextTokenizer"), package_class("EmgTextProcessor")
     auto.AutoTokenizer.register(tokenizer, tokenizer, exist_ok=True)
     auto.AutoProcessor.register(processor, processor, exist_ok=True)
-    extractors = import_module("neuromotor.feature_extraction.feature_extraction_biosignal")
-    extractors.BiosignalFeatureExtractor.auto_map = _NO_AUTO_MAP
 
     registry = import_module("transformers.pipelines").PIPELINE_REGISTRY
     for pipeline in map(package_class, PIPELINES.values()):

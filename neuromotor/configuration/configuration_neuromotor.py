@@ -46,11 +46,14 @@ class NeuromotorConfig(PreTrainedConfig):
 
     def _check(self) -> None:
         """Raise ValueError for settings that describe no model."""
-        if self.format_version > FORMAT_VERSION:
+        if isinstance(self.format_version, int) and self.format_version > FORMAT_VERSION:
             raise ValueError(
                 f"This model has format version {self.format_version}, and this neuromotor reads up to "
                 f"{FORMAT_VERSION}. Upgrade neuromotor."
             )
+        for field in fields(self):
+            if field.type in (int, float) and not isinstance(value := getattr(self, field.name), (int, float)):
+                raise ValueError(f"`{field.name}` takes a number, not {value!r}.")
         self._check_counts("num_channels")
 
     def _label_names(self) -> list[str]:
@@ -127,6 +130,8 @@ class MpfConfig(EmgConfig):
         mask_max_num_masks: Most masks on each of those axes.
         mask_max_lengths: Each mask on that axis is shorter than this.
         mask_value: What masked entries become.
+        gain_jitter: In training, each example is made louder or softer; this is the spread of the gain's logarithm.
+        channel_jitter: The same for each channel alone. Of MPF matrices, only the diagonals change.
     """
 
     num_bands: int = 6
@@ -138,6 +143,8 @@ class MpfConfig(EmgConfig):
     mask_max_num_masks: Sequence[int] = ()
     mask_max_lengths: Sequence[int] = ()
     mask_value: float = 0.0
+    gain_jitter: float = 0.0
+    channel_jitter: float = 0.0
 
     def _check(self) -> None:
         super()._check()

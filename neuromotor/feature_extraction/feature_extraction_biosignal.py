@@ -45,6 +45,8 @@ class BiosignalFeatureExtractor(SequenceFeatureExtractor):
             raise ValueError("`num_channels` and `sampling_rate` must be positive.")
         if highpass and highpass >= sampling_rate / 2:
             raise ValueError(f"A {highpass:g} Hz high-pass leaves nothing at {sampling_rate:g} Hz. Lower `highpass`.")
+        if __name__.startswith("neuromotor."):  # the package saves no code, so it must not name any
+            kwargs.pop("auto_map", None)
         self.num_channels, self.volts_per_unit, self.noise_level = num_channels, volts_per_unit, noise_level
         self.highpass, self.always_highpass, self.gain = highpass, always_highpass, gain
         self.context_samples = [int(samples) for samples in context_samples]

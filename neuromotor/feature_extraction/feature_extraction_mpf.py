@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from functools import cache
+from functools import cache, lru_cache
 from importlib import import_module
 from typing import Any
 
@@ -13,12 +13,27 @@ from .feature_extraction_biosignal import BiosignalFeatureExtractor
 from .mpf_math import MpfPlan, mpf_frames
 
 RELEASED_BANDS = ((0, 50), (30, 100), (100, 225), (225, 375), (375, 700), (700, 1000))  # Hz
+_KERNEL_FRAMES = 3  # the compiled kernel works on 16 frames at once, which fewer than this do not repay
 
 
 @cache
 def _compiled_kernel() -> Any:
     """The numba implementation, which the package has and a Hub repository does not."""
     return import_module("neuromotor._mpf_kernel") if __name__.startswith("neuromotor.") else None
+
+
+def _in_band(band: Sequence[float], sampling_rate: float, n_fft: int) -> np.ndarray:
+    frequencies = np.arange(n_fft // 2 + 1) * sampling_rate / n_fft
+    return (band[0] < frequencies) & (frequencies <= band[1])
+
+
+@lru_cache(maxsize=8)
+def _plan(sampling_rate: float, n_fft: int, hop: int, window: int, stride: int, bands: Any) -> MpfPlan:
+    masks = np.array([_in_band(band, sampling_rate, n_fft) for band in bands]) if bands else np.eye(n_fft // 2 + 1)
+    per_frame, per_step = window // hop, stride // hop
+    group = math.gcd(per_frame, per_step)
+    weights = masks / masks.sum(axis=1, keepdims=True) / per_frame**2
+    return MpfPlan(n_fft, hop, group, per_frame // group, per_step // group, weights)
 
 
 class MpfFeatureExtractor(BiosignalFeatureExtractor):
@@ -31,6 +46,9 @@ class MpfFeatureExtractor(BiosignalFeatureExtractor):
         stride: Samples between frames, a multiple of `fft_stride`; 20 ms.
         frequency_bins: Bands as (low, high] in Hz; `None` for every Fourier bin. By default the released six,
             less those above half the rate.
+        center: A frame, (bands, channels, channels), to take from every frame. `neuromotor train` sets the mean.
+        off_diagonal_gain: Then multiplies the entries off the diagonal. They vary far less than the channels' powers on
+            it, and a model with minutes of data learns from them better if they are raised.
     """
 
     def __init__(
@@ -41,9 +59,12 @@ class MpfFeatureExtractor(BiosignalFeatureExtractor):
         window_length: int | None = None,
         stride: int | None = None,
         frequency_bins: Sequence[Sequence[float]] | str | None = "released",
+        center: Any = None,
+        off_diagonal_gain: float = 1.0,
         **kwargs: Any,
     ) -> None:
         super().__init__(**kwargs)
+        self.center, self.off_diagonal_gain = None if center is None else np.asarray(center).tolist(), off_diagonal_gain
         self.n_fft = n_fft or max(16, 2 * round(0.016 * self.sampling_rate))
         self.fft_stride = fft_stride or max(1, round(0.005 * self.sampling_rate))
         self.window_length = window_length or 16 * self.fft_stride
@@ -53,20 +74,20 @@ class MpfFeatureExtractor(BiosignalFeatureExtractor):
         if self.window_length < self.fft_stride or not 0 < self.stride <= self.frame_length:
             raise ValueError("`window_length` must be at least `fft_stride`, and `stride` may not skip samples.")
         if isinstance(frequency_bins, str):
-            frequency_bins = [band for band in RELEASED_BANDS if self._in_band(band).any()]
+            frequency_bins = [band for band in RELEASED_BANDS if _in_band(band, self.sampling_rate, self.n_fft).any()]
         self.frequency_bins = (
             None if frequency_bins is None else [[float(hz) for hz in band] for band in frequency_bins]
         )
+        if self.frequency_bins == []:
+            raise ValueError("`frequency_bins` needs at least one band, or `None` for every Fourier bin.")
         for band in self.frequency_bins or ():
-            if not self._in_band(band).any():
+            if not _in_band(band, self.sampling_rate, self.n_fft).any():
                 raise ValueError(
                     f"The band {band} Hz holds no Fourier bin: they are {self.sampling_rate / self.n_fft:g} Hz apart "
                     f"and end at {self.sampling_rate / 2:g} Hz. Widen it, or raise `n_fft`."
                 )
-
-    def _in_band(self, band: Sequence[float]) -> np.ndarray:
-        frequencies = np.arange(self.n_fft // 2 + 1) * self.sampling_rate / self.n_fft
-        return (band[0] < frequencies) & (frequencies <= band[1])
+        if center is not None and np.shape(center) != self.feature_shape:
+            raise ValueError(f"`center` has shape {np.shape(center)}, and frames have {self.feature_shape}.")
 
     @property
     def frame_length(self) -> int:
@@ -82,18 +103,22 @@ class MpfFeatureExtractor(BiosignalFeatureExtractor):
         return (bands, self.num_channels, self.num_channels)
 
     def _plan(self) -> MpfPlan:
-        bins = self.frequency_bins
-        masks = np.eye(self.n_fft // 2 + 1) if bins is None else np.array([self._in_band(band) for band in bins])
-        per_frame, per_step = self.window_length // self.fft_stride, self.stride // self.fft_stride
-        group = math.gcd(per_frame, per_step)
-        weights = masks / masks.sum(axis=1, keepdims=True) / per_frame**2
-        return MpfPlan(self.n_fft, self.fft_stride, group, per_frame // group, per_step // group, weights)
+        bands = self.frequency_bins and tuple(map(tuple, self.frequency_bins))
+        return _plan(self.sampling_rate, self.n_fft, self.fft_stride, self.window_length, self.stride, bands)
 
     def _frames(self, signal: np.ndarray, device: torch.device) -> np.ndarray:
+        frames = self._matrices(signal, device)
+        if self.center is not None:
+            frames -= np.asarray(self.center, dtype=np.float32)
+        if self.off_diagonal_gain != 1:
+            frames *= np.where(np.eye(self.num_channels), 1, self.off_diagonal_gain).astype(np.float32)
+        return frames
+
+    def _matrices(self, signal: np.ndarray, device: torch.device) -> np.ndarray:
         plan, count = self._plan(), self._frame_count(len(signal))
         if device.type != "cuda":  # other accelerators lack float64
             device = torch.device("cpu")
-            if (kernel := _compiled_kernel()) and kernel.supports(plan):
+            if count >= _KERNEL_FRAMES and (kernel := _compiled_kernel()) and kernel.supports(plan):
                 return kernel.mpf_frames(signal, plan, count, torch.get_num_threads())
         with torch.autocast(device.type, enabled=False):
             return mpf_frames(torch.from_numpy(signal).to(device), plan, count).numpy()

@@ -84,12 +84,12 @@ class FeatureStream:
     def no_frames(self) -> np.ndarray:
         return np.zeros((0, *self.extractor.feature_shape), dtype=np.float32)
 
-    def push(self, chunk: Any) -> np.ndarray:
-        """The frames that `chunk` completes. A refused chunk changes nothing."""
+    def push(self, chunk: Any, at_least: int = 1) -> np.ndarray:
+        """The frames that `chunk` completes, once there are `at_least` so many. A refused chunk changes nothing."""
         x = finite_samples(as_signal(chunk, self.extractor.num_channels), self.samples)
         self._watch.see(x)
         self.samples += len(x)
-        return self._frame(self._condition(self._resampler.push(x) if self._resampler else x))
+        return self._frame(self._condition(self._resampler.push(x) if self._resampler else x), at_least)
 
     def close(self) -> np.ndarray:
         """The frames that the end of the signal completes."""
@@ -113,11 +113,12 @@ class FeatureStream:
         x = x if self._gain == 1 else x * self._gain
         return self._highpass.push(x) if self._highpass else x
 
-    def _frame(self, x: np.ndarray) -> np.ndarray:
+    def _frame(self, x: np.ndarray, at_least: int = 1) -> np.ndarray:
         extractor = self.extractor
         x = np.concatenate([self._pending, x])
         count = extractor._frame_count(len(x))
-        self._pending = x[count * extractor.frame_step :]
-        if not count:
+        if count < at_least:
+            self._pending = x
             return self.no_frames()
+        self._pending = x[count * extractor.frame_step :]
         return extractor._frames(x[: (count - 1) * extractor.frame_step + extractor.frame_length], self._device)

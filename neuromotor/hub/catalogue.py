@@ -20,11 +20,12 @@ class Recipe:
     epochs: int
     batch_size: int
     schedule: str = "cosine"
-    warmup_epochs: int = 0
+    warmup_epochs: float = 0
     warmup_start: float = 0.0  # share of the learning rate
     weight_decay: float = 0.0
     max_grad_norm: float = 0.0  # 0 for no clipping
     accumulation: int = 1
+    label_smoothing: float = 0.0  # for classifiers
 
 
 @dataclass(frozen=True)

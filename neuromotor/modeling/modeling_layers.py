@@ -33,8 +33,10 @@ def activation(name: str) -> nn.Module:
 
 def dropout(x: Tensor, share: float, training: bool) -> Tensor:
     """`F.dropout`, which on a CPU spends most of its time drawing one random number a value. This draws a quarter."""
-    if not (training and x.is_cpu and 0 < share < 1):
-        return F.dropout(x, share, training)
+    if not (training and share):
+        return x
+    if not (x.is_cpu and 0 < share < 1):
+        return F.dropout(x, share)
     bits = torch.empty(-(-x.numel() // 4), dtype=torch.int64).random_(-(2**63), None).view(torch.int16)
     kept = bits[: x.numel()].view(x.shape) >= round(share * (2**16 - 1)) - 2**15
     return x * kept.to(x.dtype).div_(1 - share)
@@ -42,8 +44,8 @@ def dropout(x: Tensor, share: float, training: bool) -> Tensor:
 
 def large_linear(layer: nn.Module, x: Tensor) -> Tensor:
     """`layer(x)`, through oneDNN where that is faster than torch's default: large products in CPU inference."""
-    plain = type(layer) is nn.Linear and x.is_cpu and x.dtype == torch.float32 and not layer._forward_hooks
-    if plain and _ONE_DNN and torch.is_inference_mode_enabled() and x.numel() >= _LARGE_INPUT:
+    large = x.numel() >= _LARGE_INPUT and _ONE_DNN and torch.is_inference_mode_enabled()
+    if large and type(layer) is nn.Linear and x.is_cpu and x.dtype == torch.float32 and not layer._forward_hooks:
         return torch.ops.mkldnn._linear_pointwise(x, layer.weight, layer.bias, "none", [], "")
     return layer(x)
 
@@ -123,6 +125,11 @@ class MpfEmbedding(RotationInvariantMlp):
     def _augment(self, x: Tensor, lengths: Tensor | None) -> Tensor:
         config = self.config
         x = rotate_randomly(x, config.max_rotation, self.ring_dims)
+        if config.gain_jitter or config.channel_jitter:
+            draws = torch.randn(len(x), 1, 1 + config.num_channels, dtype=x.dtype, device=x.device)
+            logs = config.gain_jitter * draws[..., :1] + config.channel_jitter * draws[..., 1:]
+            # An MPF matrix goes with the fourth power of the signal.
+            x = x + torch.diag_embed(4 * logs)[:, None] if x.ndim == 5 else x * logs.exp()
         for axis, most, limit in zip(
             config.mask_dims, config.mask_max_num_masks, config.mask_max_lengths, strict=False
         ):

@@ -1,7 +1,7 @@
 """The one path from signal to result that whole files, batches and live streams take."""
 
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import torch
@@ -43,27 +43,39 @@ class FrameLog:
         return {"times": times, name: values}
 
 
+class _Timing(NamedTuple):
+    """A configuration's, read once: it is slow to ask, and a live stream would ask at every chunk."""
+
+    receptive_field: int
+    frame_stride: int
+
+
 class _Track:
     """One signal: its features on the way in, and its decoder on the way out."""
 
     def __init__(self, pipeline: "CausalPipeline", source: Source, options: dict[str, Any]) -> None:
-        self._extractor, self._config = pipeline.feature_extractor, pipeline.model.config
+        self._extractor, config = pipeline.feature_extractor, pipeline.model.config
+        self._timing = _Timing(config.receptive_field, config.frame_stride)
         self.features = FeatureStream(self._extractor, source.sampling_rate, source.unit, device=pipeline.device)
         self.features.add_context(source.context)
         self.decoder = pipeline._decoder(**options)
         self._frames = self._outputs = 0
 
+    def missing_frames(self) -> int:
+        """How many more the next output needs."""
+        return self._timing.receptive_field + self._outputs * self._timing.frame_stride - self._frames
+
     def push(self, frames: int, logits: Tensor) -> None:
         """Decode what `frames` more frames completed. In a batch, later rows of `logits` come from padding."""
         self._frames += frames
-        new = np.arange(self._outputs, self._config.output_length(self._frames))
-        if len(new):
-            self.decoder.push(logits[: len(new)].float().cpu(), self.features.output_times(self._config, new))
+        if (missing := self.missing_frames()) <= 0:
+            new = self._outputs + np.arange(1 + -missing // self._timing.frame_stride)
+            self.decoder.push(logits[: len(new)].float().cpu(), self.features.output_times(self._timing, new))
             self._outputs += len(new)
 
     def check_length(self) -> None:
         if not self._outputs:
-            needed = self._extractor.output_samples(self._config, 0) + 1 - sum(self.features.context)
+            needed = self._extractor.output_samples(self._timing, 0) + 1 - sum(self.features.context)
             raise ValueError(
                 f"The signal lasts {self.features.samples / self.features.sampling_rate:.3g} s, and the model's "
                 f"first output needs {needed / self._extractor.sampling_rate:.3g} s."
@@ -121,6 +133,10 @@ class Stream:
         self._features = features
         self._closed = False
 
+    def _frames_wanted(self) -> int:
+        """Fewer frames than this would show nothing, so computing them waits."""
+        return 1
+
     def _advance(self, frames: np.ndarray, final: bool) -> Any:
         raise NotImplementedError
 
@@ -128,7 +144,7 @@ class Stream:
         """Take the next (time, channels) samples. A chunk that is refused leaves the stream as it was."""
         if self._closed:
             raise ValueError("The stream is closed. Start another with `pipe.stream()`.")
-        return self._advance(self._features.push(chunk), final=False)
+        return self._advance(self._features.push(chunk, self._frames_wanted()), final=False)
 
     def close(self) -> Any:
         """End the signal, and return what was waiting for more of it."""
@@ -143,6 +159,9 @@ class _CausalStream(Stream):
         super().__init__(self._track.features)
         self._state = pipeline.model.initial_state()
         self._run(self._features.push([]))  # the leading context now, so that the first chunk is not slow
+
+    def _frames_wanted(self) -> int:
+        return self._track.missing_frames()
 
     def _run(self, frames: np.ndarray) -> None:
         if len(frames):

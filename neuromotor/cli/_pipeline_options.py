@@ -1,0 +1,41 @@
+"""Options of the commands that run a pipeline."""
+
+import argparse
+import logging
+from typing import Any
+
+_OPTIONS = ("language_model", "beam_size", "threshold", "online", "int8")
+
+
+def add_pipeline_options(parser: argparse.ArgumentParser, *, live: bool = False) -> None:
+    """`live` adds those for decoding a signal that has no labels."""
+    group = parser.add_argument_group("decoding")
+    group.add_argument("--language-model", metavar="FILE", help="text: beam search with this KenLM character model")
+    group.add_argument("--beam-size", type=int, metavar="N", help="text: hypotheses kept (50 with a language model)")
+    group.add_argument("--threshold", type=float, metavar="P", help="gestures: the probability that makes an event")
+    group.add_argument("--int8", action="store_true", default=None, help="faster on a CPU, and less exact")
+    if live:
+        group.add_argument(
+            "--online", action="store_true", default=None, help="gestures: pair presses and releases, and report holds"
+        )
+        group.add_argument("--window", type=float, metavar="SECONDS", help="classifiers: label windows of this length")
+        group.add_argument("--step", type=float, metavar="SECONDS", help="classifiers: from one window to the next")
+        group.add_argument("--subject-id", type=int, metavar="N", help="BrainModule: whose weights to use")
+        parser.set_defaults(live=True)
+
+
+def open_pipeline(model: str | None, args: argparse.Namespace, *, recording: Any = None, **options: Any) -> Any:
+    """Without a `model`: the default for the public set that `recording` belongs to, else for handwriting."""
+    from transformers.utils import logging as transformers_logging
+
+    from ..hub.catalogue import ENTRIES, TEXT
+    from ..hub.loading import default_model, load_pipeline
+
+    if model is None:
+        task = recording and recording.metadata.get("task")
+        model = default_model(TEXT, task if any(task == entry.dataset for entry in ENTRIES.values()) else None)
+        logging.getLogger("neuromotor").info("No --model was given; using %s.", model)
+    transformers_logging.disable_progress_bar()
+    names = (*_OPTIONS, "window", "step", "subject_id") if hasattr(args, "live") else _OPTIONS
+    given = {name: value for name in names if (value := getattr(args, name, None)) is not None}
+    return load_pipeline(model, **given, **options)

@@ -1,0 +1,25 @@
+"""Pipelines' results as lines of text."""
+
+import json
+from collections.abc import Iterator
+from typing import Any
+
+from ..training.report import printable
+
+
+def json_line(result: Any) -> str:
+    return json.dumps(result, default=lambda value: value.tolist(), ensure_ascii=False)
+
+
+def result_lines(result: Any) -> Iterator[str]:
+    """A line for each event, frame, window or class."""
+    if isinstance(result, list):
+        for one in result:
+            span = f"{one['start']:9.3f} {one['end']:9.3f} s  " if "start" in one else ""
+            yield f"{span}{one['score']:.3f}  {printable(one['label'])}"
+    elif "events" in result:
+        for event in result["events"]:
+            yield f"{event['time']:9.3f} s  {event['score']:.2f}  {printable(event['label'])}"
+    else:
+        for time, values in zip(result["times"], result["values"], strict=True):
+            yield f"{time:9.3f} s  {' '.join(f'{value:9.4g}' for value in values)} {printable(result['unit'])}".rstrip()

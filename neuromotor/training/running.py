@@ -1,0 +1,216 @@
+"""One run of `Trainer`: the recipe, checkpoints to resume from, and the best model kept."""
+
+import json
+import logging
+import math
+import shutil
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import torch
+from torch.optim.lr_scheduler import LambdaLR
+from tqdm.auto import tqdm
+from transformers import EarlyStoppingCallback, PrinterCallback, Trainer, TrainerCallback, TrainingArguments
+
+from .._files import StrPath, atomic_file, atomic_folder, check_writable_folder
+from ..hub.catalogue import CLASSIFICATION, Recipe
+from . import processes
+from .examples import Examples
+from .fitting import Parts
+from .scoring import error
+from .validation import Validation
+
+logger = logging.getLogger(__name__)
+# Short epochs make transformers doubt the file system's clock, and say so at every checkpoint.
+logging.getLogger("transformers.trainer_utils").addFilter(lambda record: "mtime" not in record.getMessage())
+_FORMAT_VERSION = 1
+_RUN_FILE = "run.json"
+_HALVING_EPOCH = 25
+
+
+def learning_rate_share(recipe: Recipe, epoch: float) -> float:
+    """The share of the recipe's learning rate at a fractional epoch."""
+    if epoch < recipe.warmup_epochs:
+        return recipe.warmup_start + (1 - recipe.warmup_start) * epoch / recipe.warmup_epochs
+    if recipe.schedule == "cosine":
+        return (1 + math.cos(math.pi * (epoch - recipe.warmup_epochs) / (recipe.epochs - recipe.warmup_epochs))) / 2
+    return 0.5 if recipe.schedule == "halve" and epoch >= _HALVING_EPOCH else 1.0
+
+
+class _RecipeTrainer(Trainer):
+    recipe: Recipe
+
+    def create_scheduler(self, num_training_steps: int, optimizer: Any = None) -> Any:
+        epochs_a_step = self.recipe.epochs / num_training_steps
+        self.lr_scheduler = LambdaLR(
+            optimizer or self.optimizer, lambda step: learning_rate_share(self.recipe, step * epochs_a_step)
+        )
+        return self.lr_scheduler
+
+
+class _Progress(TrainerCallback):
+    """A bar on a terminal, and a line an epoch."""
+
+    def on_train_begin(self, args: Any, state: Any, control: Any, **_: Any) -> None:
+        self._bar = tqdm(total=state.max_steps, initial=state.global_step, unit="step", leave=False, disable=None)
+        self._loss = math.nan
+
+    def on_step_end(self, args: Any, state: Any, control: Any, **_: Any) -> None:
+        self._bar.update()
+
+    def on_log(self, args: Any, state: Any, control: Any, logs: dict[str, Any], **_: Any) -> None:
+        self._loss = logs.get("loss", self._loss)
+        line = f"Epoch {round(state.epoch)} of {state.num_train_epochs}: loss {self._loss:.4g}"
+        if "eval_loss" in logs:
+            name, value = error({key.removeprefix("eval_"): value for key, value in logs.items()})
+            line += f", validation {name} {value:.4g}"
+        if "eval_loss" in logs or ("loss" in logs and args.eval_strategy == "no"):
+            self._bar.clear()
+            logger.info("%s.", line)
+
+    def on_train_end(self, args: Any, state: Any, control: Any, **_: Any) -> None:
+        self._bar.close()
+
+
+class _StopOnNan(TrainerCallback):
+    def on_log(self, args: Any, state: Any, control: Any, logs: dict[str, Any], **_: Any) -> None:
+        if not math.isfinite(logs.get("loss", 0.0)):
+            raise ValueError("Training diverged: the loss is not finite. Start again with a lower --learning-rate.")
+
+
+class Workspace:
+    """The folder beside the output that holds checkpoints until a run is finished."""
+
+    def __init__(self, output: StrPath, resume: bool, overwrite: bool) -> None:
+        check_writable_folder(output, overwrite)
+        target = Path(output).resolve()
+        self._target, self._overwrite = output, overwrite
+        self.folder, self._resume = target.with_name(f"{target.name}.training"), resume
+        if self.folder.exists() and not (self.folder / _RUN_FILE).is_file():
+            check_writable_folder(self.folder)
+        if self._checkpoint() and not (resume or overwrite):
+            raise FileExistsError(
+                f"{self.folder} holds an unfinished run. Pass --resume to go on, or --overwrite to start again."
+            )
+
+    def _checkpoint(self) -> Path | None:
+        """The latest one that was written to its end."""
+        for folder in sorted(self.folder.glob("checkpoint-*"), key=lambda path: -int(path.name.partition("-")[2])):
+            try:
+                json.loads((folder / "trainer_state.json").read_text())  # written last, and deleted in any order
+            except (OSError, ValueError):
+                continue
+            if (folder / "optimizer.pt").is_file() and len(list(folder.glob("rng_state*"))) == processes.count():
+                return folder
+        return None
+
+    def begin(self, run: dict[str, Any]) -> Path | None:
+        """Record what this run is. Returns the checkpoint to resume from."""
+        run = json.loads(
+            json.dumps({"format_version": _FORMAT_VERSION, "processes": processes.count(), **run}, default=str)
+        )
+        checkpoint = self._checkpoint() if self._resume else None
+        if self._resume and any(self.folder.glob("checkpoint-*")):
+            earlier = json.loads((self.folder / _RUN_FILE).read_text())
+            if changed := [name for name in run if run[name] != earlier.get(name)]:
+                raise ValueError(
+                    f"The run in {self.folder} differs in its {', '.join(changed)}. Resume with the same command."
+                )
+        processes.wait_for_all()
+        if checkpoint:
+            logger.info("Resuming from step %s.", checkpoint.name.partition("-")[2])
+        elif processes.rank() == 0:
+            shutil.rmtree(self.folder, ignore_errors=True)
+            with atomic_file(self.folder / _RUN_FILE) as temporary:
+                temporary.write_text(json.dumps(run, indent=1))
+        processes.wait_for_all()
+        return checkpoint
+
+    @contextmanager
+    def output(self) -> Iterator[Path]:
+        """A folder to fill, which becomes the output. The checkpoints go only once it has."""
+        with atomic_folder(self._target, self._overwrite) as folder:
+            yield folder
+        shutil.rmtree(self.folder, ignore_errors=True)
+        logger.info("Saved %s.", self._target)
+
+
+def run_trainer(
+    parts: Parts,
+    training: Examples,
+    validation: Examples | None,
+    recipe: Recipe,
+    workspace: Workspace,
+    *,
+    seed: int = 0,
+    patience: int | None = None,
+    workers: int = 0,
+    mixed_precision: bool = True,
+) -> dict[str, Any]:
+    """Train `parts.model` in place, leaving it at its best checkpoint. Returns that checkpoint's validation scores."""
+    model, extractor, tokenizer = parts
+    if recipe.label_smoothing and not (model._pipeline_task == CLASSIFICATION and recipe.label_smoothing < 1):
+        raise ValueError("--label-smoothing is a share below 1, and is for classifiers.")
+    settings = {name: value for name, value in model.config.to_dict().items() if name != "transformers_version"}
+    described = {"recipe": asdict(recipe), "seed": seed, "patience": patience, "configuration": settings}
+    checkpoint = workspace.begin(described | {"features": extractor.to_dict(), "data": training.fingerprint()})
+    half = mixed_precision and not processes.on_cpu() and torch.cuda.is_available()
+    per_device = math.ceil(recipe.batch_size / processes.count())
+    arguments = TrainingArguments(
+        output_dir=str(workspace.folder),
+        num_train_epochs=recipe.epochs,
+        per_device_train_batch_size=per_device,
+        per_device_eval_batch_size=per_device,
+        gradient_accumulation_steps=recipe.accumulation,
+        learning_rate=recipe.learning_rate,
+        weight_decay=recipe.weight_decay,
+        label_smoothing_factor=recipe.label_smoothing,
+        max_grad_norm=recipe.max_grad_norm,
+        eval_strategy="epoch" if validation else "no",
+        save_strategy="epoch",
+        logging_strategy="epoch",
+        logging_nan_inf_filter=False,
+        save_total_limit=3,
+        load_best_model_at_end=validation is not None,
+        metric_for_best_model="selection" if validation else None,
+        greater_is_better=False,
+        include_for_metrics=["loss"],
+        eval_accumulation_steps=16,
+        restore_callback_states_from_checkpoint=True,
+        bf16=half and torch.cuda.is_bf16_supported(),
+        fp16=half and not torch.cuda.is_bf16_supported(),
+        use_cpu=processes.on_cpu(),
+        ddp_find_unused_parameters=False if processes.count() > 1 else None,
+        dataloader_num_workers=workers,
+        dataloader_pin_memory=not processes.on_cpu() and torch.cuda.is_available(),
+        remove_unused_columns=False,
+        label_names=["labels"],
+        seed=seed,
+        data_seed=seed,
+        disable_tqdm=True,
+        report_to="none",
+    )
+    callbacks = [_StopOnNan(), *([_Progress()] if processes.rank() == 0 else [])]
+    if validation and patience:
+        callbacks.append(EarlyStoppingCallback(patience))
+    metric = Validation(model, extractor, tokenizer)
+    trainer = _RecipeTrainer(
+        model,
+        arguments,
+        data_collator=extractor.pad,
+        train_dataset=training,
+        eval_dataset=validation,
+        compute_metrics=metric,
+        preprocess_logits_for_metrics=metric.reduce,
+        callbacks=callbacks,
+    )
+    trainer.recipe = recipe
+    trainer.remove_callback(PrinterCallback)
+    trainer.train(resume_from_checkpoint=checkpoint and str(checkpoint))
+    trainer.accelerator.unwrap_model(model, keep_fp32_wrapper=False).eval()
+    logs = [log for log in trainer.state.log_history if "eval_selection" in log]
+    best = min(logs, key=lambda log: log["eval_selection"], default={"epoch": recipe.epochs})
+    return {key.removeprefix("eval_"): value for key, value in best.items()}
