@@ -1,5 +1,7 @@
 """The explorer as a Gradio app."""
 
+import signal
+import threading
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
@@ -82,5 +84,7 @@ def serve(
     )
     if wait:
         print(f"The explorer is at {app.local_url} (Ctrl-C stops it)", flush=True)
+        if threading.current_thread() is threading.main_thread():
+            signal.signal(signal.SIGTERM, signal.default_int_handler)  # an orderly exit deletes the uploads
         app.block_thread()
     return app

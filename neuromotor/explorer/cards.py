@@ -30,6 +30,10 @@ def stat(value: str, name: str) -> str:
     return f'<span class="stat"><b>{escape(value)}</b> {escape(name)}</span>'
 
 
+def _count(number: int, noun: str) -> str:
+    return stat(f"{number:,}", noun + "s" * (number != 1))
+
+
 def _label(label: str) -> str:
     return escape("␣" if label == " " else label)
 
@@ -61,16 +65,14 @@ def _text(trial: Trial) -> tuple[str, str]:
     if trial.result["text"] != trial.result["raw_text"]:
         body += f'<p class="finished">Finished text: <span>{escape(trial.result["text"][:_MOST_MARKS])}</span></p>'
     if not trial.marks:
-        return body, stat(f"{len(trial.result['raw_text']):,}", "characters")
+        return body, _count(len(trial.result["raw_text"]), "character")
     return body, stat(f"{error_rate(trial.marks):.1%}", "character errors") + _errors(trial.marks)
 
 
 def _events(trial: Trial) -> tuple[str, str]:
     body = f'<div class="chips">{_sequence(trial, "chip", _MOST_CHIPS, "Nothing was detected.")}</div>'
     if not trial.marks:
-        return body, stat(
-            f"{len(decoded_events(trial.result)):,}", "events" if trial.model.task == GESTURES else "windows"
-        )
+        return body, _count(len(decoded_events(trial.result)), "event" if trial.model.task == GESTURES else "window")
     right, true = sum(m.kind == "right" for m in trial.marks), sum(m.truth is not None for m in trial.marks)
     return body, stat(f"{right} of {true}", "gestures found") + _errors(trial.marks)
 
@@ -79,7 +81,7 @@ def _movement(trial: Trial) -> tuple[str, str]:
     values, unit = trial.result["values"][:, 0], trial.result["unit"]
     body = f'<div class="decoded">{values.min():.3g} to {values.max():.3g} {escape(unit)}</div>'
     if trial.angles is None:
-        return body, stat(f"{len(values):,}", "frames")
+        return body, _count(len(values), "frame")
     truth = velocities(trial.angles, trial.result["times"])
     error, idle = wrist_mae(values, truth), abs(truth).mean()
     return body, stat(f"{error:.1f} {unit}", f"mean error ({idle:.1f} for always answering 0)")

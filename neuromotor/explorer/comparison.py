@@ -2,6 +2,7 @@
 
 from bisect import bisect_left, bisect_right
 from collections.abc import Collection, Sequence
+from itertools import starmap, zip_longest
 from operator import attrgetter
 from typing import Any, NamedTuple
 
@@ -47,10 +48,10 @@ def _between(events: Sequence[Event], start: float, end: float) -> range:
 
 
 def _align(truth: Sequence[Event], decoded: Sequence[Event]) -> list[Mark]:
-    marks = []
+    marks: list[Mark] = []
     for block in Levenshtein.opcodes([event.label for event in truth], [event.label for event in decoded]):
         expected, found = truth[block.src_start : block.src_end], decoded[block.dest_start : block.dest_end]
-        marks += map(Mark, expected or [None] * len(found), found or [None] * len(expected))
+        marks += starmap(Mark, zip_longest(expected, found))
     return marks
 
 

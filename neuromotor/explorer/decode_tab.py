@@ -151,8 +151,9 @@ class DecodeTab:
             "show_progress_on": self.card,
         }
         typed = (self.text, self.channels, self.sampling_rate)
-        chosen = (self.writer, self.unit, self.rotation, self.noise, self.dead, self.threshold, self.search)
-        direct = [*(box.submit for box in typed), *(box.blur for box in typed[1:]), *(one.input for one in chosen)]
+        chosen = [one.input for one in (self.writer, self.rotation, self.noise, self.threshold, self.search)]
+        chosen += [self.unit.change, self.dead.change]  # clearing a dropdown is not an `input`
+        direct = [*(box.submit for box in typed), *(box.blur for box in typed[1:]), *chosen]
         gr.on(direct, **decode, trigger_mode="always_last")
 
         fitted = [self.text, self.example, self.writer, self.dead, self.threshold, self.search, self.steering]
@@ -173,7 +174,7 @@ class DecodeTab:
             self._play, [self.visit, self.gain, self.hand], self.live, **_QUIET, concurrency_limit=_LIVE_VISITORS
         )
         gr.on(
-            [self.stop.click, self.text.submit, *(step[0] for step in preparations), *(one.input for one in chosen)],
+            [self.stop.click, self.text.submit, *(step[0] for step in preparations), *chosen],
             cancels=playing,
             fn=None,
             api_visibility="private",

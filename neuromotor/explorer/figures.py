@@ -103,7 +103,7 @@ def _step(trial: Trial, title: str, detail: str) -> str:
     return f"<b>{2 + bool(len(trial.features))} {title}</b> · {detail}"
 
 
-def _marks_in(trial: Trial, span: Span) -> list[tuple[int, Any, str]]:
+def _marks_in(trial: Trial, span: Span) -> list[tuple[Any, ...]]:
     """The row (0 for truth, 1 for decoded), event and colour of what lies in `span`."""
     marks = trial.marks or [Mark(None, event) for event in decoded_events(trial.result)]
     found = [

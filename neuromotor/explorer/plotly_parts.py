@@ -15,7 +15,11 @@ TITLE_PX, _AXIS_PX = 34, 42
 def packed(values: Any) -> dict[str, str]:
     """Plotly's binary form of an array."""
     array = np.ascontiguousarray(values, dtype="<f4")
-    return {"dtype": "f4", "bdata": base64.b64encode(array).decode(), "shape": ",".join(map(str, array.shape))}
+    return {
+        "dtype": "f4",
+        "bdata": base64.b64encode(array.tobytes()).decode(),
+        "shape": ",".join(map(str, array.shape)),
+    }
 
 
 def plain(label: str) -> str:
@@ -57,7 +61,7 @@ class Stack:
         data, layout = [], new_layout(total + _AXIS_PX)
         for number, (title, pixels, traces, axis) in enumerate(self._panels, 1):
             suffix, top = "" if number == 1 else number, top - TITLE_PX * bool(title)
-            fixed = {"fixedrange": True, "showgrid": False, "zeroline": False, "automargin": True}
+            fixed: dict[str, Any] = {"fixedrange": True, "showgrid": False, "zeroline": False, "automargin": True}
             fixed |= {"ticks": "", "ticklabelstandoff": 5}
             layout[f"yaxis{suffix}"] = {"domain": [(top - pixels) / total, top / total], **fixed, **axis}
             layout["annotations"].append(heading(title, top / total))

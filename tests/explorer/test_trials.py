@@ -20,10 +20,11 @@ from neuromotor.explorer.live import replay
 from neuromotor.explorer.shelf import Shelf
 from neuromotor.explorer.signals import EXAMPLES, Upload, disturbed
 from neuromotor.explorer.thinning import extremes
-from neuromotor.explorer.trial import BEAM, UPLOAD, Settings, frame_at, run_trial
-from neuromotor.hub.loading import fetched_folder
+from neuromotor.explorer.trial import BEAM, LANGUAGE_MODEL, UPLOAD, Settings, frame_at, run_trial
+from neuromotor.hub.loading import fetched_folder, fetched_language_model
 from neuromotor.recordings.recording import Event, Prompt, Recording
 from neuromotor.simulation.simulator import simulate
+from support.decoding_cases import BINARY_MODEL
 from support.releases import write_release
 from support.zoo import save_tiny
 
@@ -119,6 +120,16 @@ def test_threshold_and_beam_reach_the_pipeline(shelf):
     assert len(low.result["events"]) > len(high.result["events"])
     beam = run_trial(shelf, Settings(HAND, text="beam", search=BEAM))
     assert (beam.options["beam_size"], beam.result["text"]) == (20, "beam")
+
+
+def test_the_fetched_language_model_guides_the_beam(shelf):
+    pytest.importorskip("kenlm", reason="needs the kenlm extra")
+    fetched_language_model().parent.mkdir(parents=True)
+    shutil.copy(BINARY_MODEL, fetched_language_model())
+    plain, guided = (
+        run_trial(shelf, Settings(HAND, text="the market", rotation=2, search=s)) for s in (BEAM, LANGUAGE_MODEL)
+    )
+    assert plain.result["text"] != guided.result["text"]
 
 
 def test_the_frame_on_show_is_the_one_that_the_model_gets(shelf):
