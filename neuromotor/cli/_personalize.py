@@ -43,6 +43,4 @@ def run(args: argparse.Namespace) -> None:
         if report["better"]:
             print(f"That is {100 * (1 - after / before):.0f} % less error, from {report['minutes']:.2f} minutes.")
         else:
-            print(
-                "The personalized model is no better: keep the original, or try more minutes or another --learning-rate."
-            )
+            print("The result is no better. Keep the original, or try more minutes or another --learning-rate.")

@@ -103,7 +103,7 @@ class MpfFeatureExtractor(BiosignalFeatureExtractor):
         return (bands, self.num_channels, self.num_channels)
 
     def _plan(self) -> MpfPlan:
-        bands = self.frequency_bins and tuple(map(tuple, self.frequency_bins))
+        bands = tuple(map(tuple, self.frequency_bins or ()))
         return _plan(self.sampling_rate, self.n_fft, self.fft_stride, self.window_length, self.stride, bands)
 
     def _frames(self, signal: np.ndarray, device: torch.device) -> np.ndarray:

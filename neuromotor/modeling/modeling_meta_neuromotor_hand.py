@@ -113,7 +113,7 @@ class Convolution(nn.Module):
         return dropout(y, self.dropout, self.training) + x[:, self.kernel - 1 :: self.stride], pending
 
     def _depthwise(self, x: Tensor) -> Tensor:
-        weight, bias = self.depthwise.weight, self.depthwise.bias
+        weight, bias = self.depthwise.parameters()
         if torch.is_inference_mode_enabled() and x.shape[1] == self.kernel:  # a live step: one dot product a channel
             return (x * weight[:, 0].T).sum(dim=1, keepdim=True) + bias
         # As an image one pixel high, the frames are already in the channels-last order that is fastest.

@@ -24,7 +24,9 @@ class BiosignalPipeline(Pipeline):
     """
 
     _load_feature_extractor = True
-    _load_processor = _load_tokenizer = _load_image_processor = _load_video_processor = False
+    _load_processor = _load_image_processor = _load_video_processor = False
+    _load_tokenizer: bool | None = False
+    model: Any
     _task: str
     _options: tuple[str, ...] = ()
 

@@ -29,7 +29,7 @@ class Examples(torch.utils.data.Dataset):
         if self._column == "text" and tokenizer is None:
             raise ValueError("Text needs the model's `tokenizer`.")
         self._config, self._extractor = model.config, extractor
-        self._tokenizer = tokenizer if self._column == "text" else None
+        self._tokenizer: Any = tokenizer if self._column == "text" else None
         dataset = dataset.with_format(None)
         self._arrays = {name: dataset.select_columns(name) for name in ("signal", "target") if name in dataset.features}
         self._saved = dataset.select_columns("input_features") if _has_features_of(dataset, extractor) else None

@@ -128,8 +128,9 @@ def _signal_settings(config_class: Any, extractor: Any) -> dict[str, Any]:
 
 def _label_settings(data: _Data, known: list[str], predicts: str) -> dict[str, Any]:
     """What must change for these labels; nothing if the `known` ones cover them."""
+    settings: dict[str, Any] = {}
     if data.column != "target":
-        names, settings = data.names, {}
+        names = data.names
         if set(names) <= set(known):
             return {}
     else:
