@@ -22,7 +22,9 @@ ENTRY, WINDOW_S = "meta-neuromotor-wrist", 0.25
 SETTINGS = {
     "window_length": 100,
     "stride": 50,
+    "num_adjacent_cov": 5,  # every pair of the ten channels
     "invariance_hidden_dims": [256],
+    "num_hidden_layers": 0,  # an LSTM over three frames did worse on held-out training cycles
     "invariance_offsets": [0],  # the band stays in one place
     "gain_jitter": 0.2,
     "channel_jitter": 0.15,

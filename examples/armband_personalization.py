@@ -24,11 +24,9 @@ from real_data import (
 )
 
 OWN_CYCLE = "train_c1"
-# People wore the band turned differently. One gain for everybody, in place of the training set's mean, lets the
-# generic models share their cached features.
-GENERIC = {"max_rotation": 2, "center": None, "gain": 0.02}
+GENERIC = {"max_rotation": 2}  # people wore the band turned differently
 GENERIC_RECIPE = RECIPE | {"epochs": 8, "batch_size": 128, "label_smoothing": 0.5, "weight_decay": 0.5}
-ONE_CYCLE = {"window": WINDOW_S, "stride": 0.125, "epochs": 30, "batch_size": 32, "learning_rate": 3e-3}
+ONE_CYCLE = {"window": WINDOW_S, "stride": 0.125, "epochs": 25, "batch_size": 32, "learning_rate": 3e-3}
 
 
 def train_generic(people: list[Path], folder: Path, **changes: object) -> Path:
@@ -48,7 +46,10 @@ def errors(person: Path, others: list[Path], scored: list[str], folder: Path) ->
         folder / "cycle",
         (h for split in ("train", "validation", "test") for h in holds_3dc(person, [OWN_CYCLE], split)),
     )
-    for name, options in (("full", {}), ("LoRA", {"lora": True, "lora_rank": 16, "learning_rate": 1e-2})):
+    for name, options in (
+        ("full", {"learning_rate": 2e-3}),
+        ("LoRA", {"lora": True, "lora_rank": 16, "learning_rate": 1e-2}),
+    ):
         recipe = ONE_CYCLE | options | {"weight_decay": 0.05, "set": {"max_rotation": 0}}
         neuromotor("personalize", models["unpersonalized"], data=cycle, output=models[name], **recipe)
     return {name: 1 - evaluate(model, own, window=WINDOW_S)["pooled"]["accuracy"] for name, model in models.items()}

@@ -3,7 +3,7 @@
     python examples/fingerspelling.py DATA/fingerspelling
 
 The folder holds `letters.npz`; docs/examples.md says where to get it. Takes 0-23 of each letter train and takes
-24-29 test. With --tune, takes 0-19 train and takes 20-23 score, so that settings are chosen without the test takes.
+24-29 test. With --tune, takes 0-17 train and takes 18-23 score, so that settings are chosen without the test takes.
 """
 
 import argparse
@@ -31,6 +31,8 @@ MODEL = {
     "invariance_offsets": [0],
     "max_rotation": 0,
     "mask_dims": "",
+    "gain_jitter": 0.15,
+    "channel_jitter": 0.08,
 }
 STRETCH, BORROWED = 0.15, 0.7
 
@@ -114,7 +116,7 @@ def main() -> None:
     args = parser.parse_args()
     data = np.load(args.data / "letters.npz")
     takes, letters, order = data["emg"].astype(np.float32), data["letter"], data["take"]
-    training = order < (20 if args.tune else 24)
+    training = order < (18 if args.tune else 24)
     scored = ~training & (order < 24) if args.tune else ~training
     set_seed(args.seed)
     with tempfile.TemporaryDirectory() as folder:

@@ -13,7 +13,8 @@ class MetaNeuromotorWristConfig(MpfConfig):
     Args:
         features: "mpf", or "rms" for the paper's comparison, which used `invariance_hidden_dims=[600]`.
         hidden_size: Width of the LSTM.
-        num_hidden_layers: Its layers.
+        num_hidden_layers: Its layers. With 0 the head reads the rotation-invariant layers, and `hidden_size` is their
+            width; on minutes of data that classifies better.
         dropout: Between LSTM layers.
         num_labels: Values predicted a frame.
         predicts: "change" of the target since the previous output, or its "value".
@@ -46,6 +47,8 @@ class MetaNeuromotorWristConfig(MpfConfig):
         if self.id2label is None and kwargs.get("num_labels") in (None, 1):
             self.id2label: dict[int, str] | None = {0: "flexion"}
             self.label2id = {"flexion": 0}
+        if self.num_hidden_layers == 0 and self.invariance_hidden_dims:
+            self.hidden_size = self.invariance_hidden_dims[-1]
         super().__post_init__(**kwargs)
 
     @property
@@ -55,7 +58,8 @@ class MetaNeuromotorWristConfig(MpfConfig):
 
     def _check(self) -> None:
         super()._check()
-        self._check_counts("hidden_size", "num_hidden_layers")
+        self._check_counts("hidden_size")
+        self._check_counts("num_hidden_layers", least=0)
         self._check_choice("features", "mpf", "rms")
         self._check_choice("predicts", "change", "value")
         if self.features == "rms" and "F" in self.mask_dims:

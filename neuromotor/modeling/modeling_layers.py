@@ -173,7 +173,8 @@ class LstmLayer(nn.Module):
 
 def lstm_layers(input_size: int, config: Any) -> list[LstmLayer]:
     """A stack with dropout between its layers."""
-    deeper = (
-        LstmLayer(config.hidden_size, config.hidden_size, config.dropout) for _ in range(1, config.num_hidden_layers)
-    )
-    return [LstmLayer(input_size, config.hidden_size), *deeper]
+    width = config.hidden_size
+    return [
+        LstmLayer(width, width, config.dropout) if i else LstmLayer(input_size, width)
+        for i in range(config.num_hidden_layers)
+    ]

@@ -19,7 +19,6 @@ expect = pytest.importorskip("playwright.sync_api", reason="needs playwright").e
 expect.set_options(timeout=40_000)
 pytestmark = [
     pytest.mark.skipif(CHROMIUM is None, reason="needs chromium on PATH"),
-    pytest.mark.xdist_group("browser"),
 ]
 
 SPAN = "document.querySelector('.timeline').layout.xaxis.range"

@@ -161,3 +161,10 @@ def test_typing_convolution_is_the_same_on_its_fast_paths(frames, kernel):
     with torch.inference_mode():
         fast = model(features).logits
     torch.testing.assert_close(fast, model(features).logits, atol=1e-5, rtol=0)
+
+
+def test_wrist_model_without_an_lstm_reads_each_frame_alone():
+    model, features = zoo.tiny_model("meta_neuromotor_wrist", num_hidden_layers=0), torch.randn(1, 5, 6, 16, 16)
+    later = model(features[:, 3:], state=model.initial_state())
+    torch.testing.assert_close(later.logits, model(features).logits[:, 3:])
+    assert later.state == ()
