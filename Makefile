@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 PIP := $(BIN)/pip install --quiet --constraint constraints.txt
 
-.PHONY: demo test lint clean
+.PHONY: demo test lint generated clean
 
 demo: .venv/.installed
 	$(BIN)/neuromotor demo
@@ -15,6 +15,11 @@ lint: .venv/.installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+# What is generated from the catalogue, the package's file list and pyproject.toml. Tests fail if it is out of date.
+generated: .venv/.installed
+	$(BIN)/python -m neuromotor.hub.entry_cards hub_cards
+	$(BIN)/python -m neuromotor.explorer.space_files
 
 clean:
 	rm -rf .venv build dist *.egg-info

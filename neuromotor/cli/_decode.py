@@ -3,7 +3,7 @@
 import argparse
 from typing import Any
 
-from ..training.report import printable
+from .._text import printable
 from ._options import add_recording_options, recording_options
 from ._pipeline_options import add_pipeline_options, open_pipeline
 from ._printing import json_line, result_lines

@@ -4,6 +4,7 @@ import argparse
 from collections import Counter
 from typing import TYPE_CHECKING
 
+from .._text import printable
 from ._options import add_recording_options, recording_options
 
 if TYPE_CHECKING:
@@ -33,7 +34,7 @@ def run(args: argparse.Namespace) -> None:
     lines += ["", "Faults:" if faults else "No faults found."]
     lines += [f"  {kind}: {detail}" + (f" ({listing(names)})" if names else "") for kind, names, detail in faults]
     for line in lines:  # names and prompts come from the file, and must not steer the terminal
-        print("".join(character if character.isprintable() else repr(character)[1:-1] for character in line))
+        print(printable(line))
 
 
 def _facts(recording: "Recording") -> dict[str, object]:

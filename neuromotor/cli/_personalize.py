@@ -29,7 +29,7 @@ def run(args: argparse.Namespace) -> None:
     check_output_spares_inputs(output, args.data, args.data_dir, args.model)
     from ..training import processes
     from ..training.personalization import personalize
-    from ..training.running import Workspace
+    from ..training.workspace import Workspace
 
     workspace = Workspace(output, args.resume, args.overwrite)
     options = {name: getattr(args, name) for name in ("minutes", "stride", "participants")}

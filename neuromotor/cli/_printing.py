@@ -4,7 +4,7 @@ import json
 from collections.abc import Iterator
 from typing import Any
 
-from ..training.report import printable
+from .._text import printable
 
 
 def json_line(result: Any) -> str:

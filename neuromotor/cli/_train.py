@@ -39,8 +39,8 @@ def run(args: argparse.Namespace) -> None:
 
     entry = find_entry(args.entry)
     check_output_spares_inputs(args.output, args.data, args.data_dir)
-    from ..training.running import Workspace
     from ..training.training import train
+    from ..training.workspace import Workspace
 
     workspace = Workspace(args.output, args.resume, args.overwrite)
     splits = load_data(args, join=args.join or (_JOINED_PROMPTS_S if args.data == "handwriting" else None))

@@ -1,5 +1,6 @@
-"""The files of the Hugging Face Space. `python -m neuromotor.explorer.space_files FOLDER` lays one out."""
+"""The files of the Hugging Face Space. `python -m neuromotor.explorer.space_files` renews a checkout's `spaces/`."""
 
+import os
 import shutil
 import sys
 import tomllib
@@ -44,8 +45,7 @@ Type a text for a simulated writer or upload a recording, then turn the band, ad
 
 The four models that come with it were trained on simulated signal only, and cannot read a real arm.
 
-The Space runs the `neuromotor` package from a folder beside `app.py`. `neuromotor publish` uploads both, and
-`python -m neuromotor.explorer.space_files FOLDER` writes both to a folder that can be uploaded as it is.
+The Space runs the `neuromotor` package from the folder beside `app.py`.
 """
 
 
@@ -72,21 +72,34 @@ def app_files() -> dict[str, str]:
     return {"app.py": _APP, "README.md": _README, "requirements.txt": _requirements()}
 
 
-def lay_out(folder: StrPath, *, overwrite: bool = False) -> Path:
-    """Write a Space that deploys as it is, with the package and its simulated models, to a new or empty `folder`."""
-    if Path(folder).resolve().is_relative_to(_PACKAGE.resolve()):
+def package_files() -> list[Path]:
+    """The package's code and data, from its own folder."""
+    files = (path.relative_to(_PACKAGE) for path in _PACKAGE.rglob("*") if path.is_file())
+    return sorted(path for path in files if not any(part == "__pycache__" or part[0] == "." for part in path.parts))
+
+
+def lay_out(folder: StrPath, *, overwrite: bool = False, links: bool = False) -> Path:
+    """Write a Space that deploys as it is, with the package and its simulated models, to a new or empty `folder`.
+
+    With `links`, the package's files are linked to and not copied: one by one, as uploads follow no link to a folder.
+    """
+    target = Path(folder).resolve()
+    if target.is_relative_to(_PACKAGE.resolve()):
         raise ValueError(f"{folder} lies inside the package that is to be copied. Name a folder outside it.")
     with atomic_folder(folder, overwrite) as space:
         for name, text in app_files().items():
             (space / name).write_text(text, encoding="utf-8")
-        shutil.copytree(_PACKAGE, space / "neuromotor", ignore=shutil.ignore_patterns("__pycache__", ".*"))
+        for file in package_files():
+            copy = space / "neuromotor" / file
+            copy.parent.mkdir(parents=True, exist_ok=True)
+            if links:
+                copy.symlink_to(os.path.relpath(_PACKAGE.resolve() / file, (target / "neuromotor" / file).parent))
+            else:
+                shutil.copyfile(_PACKAGE / file, copy)
     return Path(folder)
 
 
 if __name__ == "__main__":
-    if len(sys.argv) != 2 or sys.argv[1].startswith("-"):
-        sys.exit("usage: python -m neuromotor.explorer.space_files FOLDER")
-    try:
-        print(lay_out(sys.argv[1]))
-    except (ValueError, OSError) as error:
-        sys.exit(f"error: {error}")
+    if len(sys.argv) > 1 or not (_PACKAGE.parent / "spaces" / "app.py").is_file():
+        sys.exit("This renews spaces/ in a checkout. For a copy of the Space, use `neuromotor publish --dry-run`.")
+    lay_out(_PACKAGE.parent / "spaces", overwrite=True, links=True)

@@ -4,11 +4,11 @@ from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext
 from importlib import import_module
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from .._extras import require
 from .._files import StrPath, cache_dir
-from .catalogue import ARCHITECTURES, ENTRIES, LANGUAGE_MODEL, Architecture
+from .catalogue import ARCHITECTURES, ENTRIES, LANGUAGE_MODEL, TEXT, Architecture
 
 _SIMULATED = Path(__file__).parents[1] / "simulation" / "models"
 # The packaged models, trained on simulated signal, and the entries whose small versions they are.
@@ -117,17 +117,30 @@ def _check_config(location: str, model: StrPath) -> None:
     raise ValueError(f"{model} is a {model_type} model, which is not one of neuromotor's.")
 
 
-def load_pipeline(model: StrPath, **options: Any) -> Any:
-    """The pipeline of whichever task the model serves."""
-    from transformers import AutoFeatureExtractor, AutoTokenizer, pipeline
+class Parts(NamedTuple):
+    model: Any
+    extractor: Any
+    tokenizer: Any = None
+
+
+def load_parts(model: StrPath) -> Parts:
+    from transformers import AutoFeatureExtractor, AutoTokenizer
 
     network, location = load_model(model), locate(model)
+    extractor = AutoFeatureExtractor.from_pretrained(location, trust_remote_code=False)
+    if network._pipeline_task != TEXT:
+        return Parts(network, extractor)
+    return Parts(network, extractor, AutoTokenizer.from_pretrained(location, trust_remote_code=False))
+
+
+def load_pipeline(model: StrPath, **options: Any) -> Any:
+    """The pipeline of whichever task the model serves."""
+    from transformers import pipeline
+
+    network, extractor, tokenizer = load_parts(model)
     if network._pipeline_task is None:
         raise ValueError(f"{model} is a {type(network).__name__}, which has no head that a pipeline serves.")
-    parts = {"feature_extractor": AutoFeatureExtractor.from_pretrained(location, trust_remote_code=False)}
-    if hasattr(network.config, "vocab_size") and hasattr(network, "head"):
-        parts["tokenizer"] = AutoTokenizer.from_pretrained(location, trust_remote_code=False)
-    return pipeline(network._pipeline_task, model=network, **parts, **options)
+    return pipeline(network._pipeline_task, model=network, feature_extractor=extractor, tokenizer=tokenizer, **options)
 
 
 def package_class(name: str) -> Any:

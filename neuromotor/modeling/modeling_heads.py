@@ -28,6 +28,11 @@ class FrameHead(NeuromotorPreTrainedModel):
         """The state before the first frame."""
         return self.encoder.initial_state(batch_size)
 
+    def _advance(self, features: Tensor, state: State) -> tuple[Tensor, State]:
+        """Logits and the next state, without `forward`'s checks and wrapping, which a live stream would feel."""
+        hidden, state = self.encoder._encode(features, state)
+        return self.head(hidden), state
+
     def _finish(self, logits: Tensor, valid: Tensor | None) -> Tensor:
         return logits
 

@@ -144,9 +144,9 @@ class MpfEmbedding(RotationInvariantMlp):
 class LstmLayer(nn.Module):
     """One LSTM layer, with dropout on its input. Its state is the hidden and the cell vector, each (batch, width)."""
 
-    def __init__(self, input_size: int, hidden_size: int, dropout: float = 0.0) -> None:
+    def __init__(self, input_size: int, hidden_size: int, dropout_share: float = 0.0) -> None:
         super().__init__()
-        self.dropout = nn.Dropout(dropout)
+        self.dropout = dropout_share
         self.lstm = nn.LSTM(input_size, hidden_size, batch_first=True)
 
     def initial_state(self, empty: Tensor) -> State:
@@ -154,9 +154,10 @@ class LstmLayer(nn.Module):
 
     def forward(self, x: Tensor, state: State) -> tuple[Tensor, State]:
         hidden, cell = state
+        x = dropout(x, self.dropout, self.training)
         if isinstance(self.lstm, nn.LSTM) and torch.is_inference_mode_enabled() and x.shape[1] <= _FEW_FRAMES:
-            return self._step(self.dropout(x), hidden, cell)
-        x, (hidden, cell) = self.lstm(self.dropout(x), (hidden[None], cell[None]))
+            return self._step(x, hidden, cell)
+        x, (hidden, cell) = self.lstm(x, (hidden[None], cell[None]))
         return x, (hidden[0], cell[0])
 
     def _step(self, x: Tensor, hidden: Tensor, cell: Tensor) -> tuple[Tensor, State]:

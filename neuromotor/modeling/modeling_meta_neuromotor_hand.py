@@ -68,14 +68,14 @@ class WindowAttention(nn.Module):
         normed = self.norm(x)
         seen = torch.cat([past, normed], dim=1)
         missing = self.window - 1 - past.shape[1]
-        rows = _windows(F.pad(seen, (0, 0, missing, 0)), self.window).reshape(-1, self.window, self.width)
+        rows = F.pad(seen, (0, 0, missing, 0)).unfold(1, self.window, 1).reshape(-1, self.window, self.width)
 
         query_weight, key_weight, value_weight = self.in_proj_weight.view(3, self.heads, -1, self.width)
         query_bias, _, value_bias = self.in_proj_bias.view(3, self.heads, 1, -1)  # the softmax cancels the key's bias
         query = torch.baddbmm(query_bias, normed.reshape(1, -1, self.width).expand(self.heads, -1, -1), query_weight.mT)
         query = torch.bmm(query * query.shape[-1] ** -0.5, key_weight)
         scores = torch.bmm(query.transpose(0, 1), rows.mT)
-        if torch.compiler.is_compiling() or torch.jit.is_tracing() or missing:
+        if torch.jit.is_tracing() or missing:  # an exported graph needs the mask for its first calls
             places = torch.arange(frames, device=x.device).repeat(batch)[:, None, None]
             scores = scores.masked_fill(places + torch.arange(self.window, device=x.device) < missing, -torch.inf)
         weights = dropout(scores.softmax(dim=-1), self.dropout, self.training)
@@ -85,11 +85,6 @@ class WindowAttention(nn.Module):
 
         y = self.out_proj(values.transpose(0, 1).reshape(batch, frames, self.width))
         return dropout(y, self.dropout, self.training) + x, seen[:, -(self.window - 1) :] if self.window > 1 else past
-
-
-def _windows(x: Tensor, size: int) -> Tensor:
-    """(batch, frames, width) to (batch, frames - size + 1, width, size)."""
-    return x.unfold(1, size, 1)
 
 
 class Convolution(nn.Module):

@@ -116,18 +116,26 @@ class EmgEncoder(NeuromotorPreTrainedModel):
                 f"The first output needs {self.config.receptive_field} frames, and there are "
                 f"{input_features.shape[1]}. Call the feature extractor with `pad_context=True`, or use the pipeline."
             )
-        keep = self._wants_hidden_states(output_hidden_states)
-        hidden = self._embed(input_features.to(self.dtype), lengths)
-        history, states = [hidden] if keep else [], []
-        for layer, before in zip(self.layers, state or self.initial_state(hidden.shape[0]), strict=True):
+        history: list[Tensor] | None = [] if self._wants_hidden_states(output_hidden_states) else None
+        before = self.initial_state(input_features.shape[0]) if state is None else state
+        hidden, after = self._encode(input_features.to(self.dtype), before, lengths, history)
+        return BiosignalOutput(
+            last_hidden_state=hidden,
+            hidden_states=None if history is None else tuple(history),
+            state=None if state is None else after,
+        )
+
+    def _encode(
+        self, features: Tensor, state: State, lengths: Tensor | None = None, history: list[Tensor] | None = None
+    ) -> tuple[Tensor, State]:
+        hidden, states = self._embed(features, lengths), []
+        for layer, before in zip(self.layers, state, strict=True):
+            if history is not None:
+                history.append(hidden)
             hidden, after = layer(hidden, before) if hidden.shape[1] else (hidden, before)
             states.append(after)
-            if keep:
-                history.append(hidden)
+        if history is not None:
+            history.append(hidden)
         if not hidden.shape[1]:
             hidden = hidden.new_zeros(hidden.shape[0], 0, self.config.hidden_size)
-        return BiosignalOutput(
-            last_hidden_state=self._finish(hidden),
-            hidden_states=tuple(history) if keep else None,
-            state=None if state is None else tuple(states),
-        )
+        return self._finish(hidden), tuple(states)

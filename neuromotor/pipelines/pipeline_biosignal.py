@@ -5,7 +5,6 @@ from collections.abc import Iterable, Iterator
 from itertools import islice
 from typing import Any
 
-import torch
 from transformers import Pipeline
 
 from .pipeline_inputs import Source, as_source, is_collection
@@ -91,11 +90,6 @@ class BiosignalPipeline(Pipeline):
         """Nothing is left to do: outputs are decoded as they come, so that a long file needs no more memory."""
         return result
 
-    def _infer(self, input_features: Any, **inputs: Any) -> Any:
-        if self.model.training:
-            self.model.eval()
-        with torch.inference_mode():
-            inputs = {
-                name: value.to(self.device) if torch.is_tensor(value) else value for name, value in inputs.items()
-            }
-            return self.model(torch.as_tensor(input_features, device=self.device), return_dict=True, **inputs)
+    def _evaluating(self) -> Any:
+        """The model, which may have been trained since the last call."""
+        return self.model.eval() if self.model.training else self.model

@@ -103,6 +103,11 @@ class CausalPipeline(BiosignalPipeline):
     def _decoder(self, **options: Any) -> Decoder:
         raise NotImplementedError
 
+    def _advance(self, frames: np.ndarray, state: Any) -> tuple[Tensor, Any]:
+        model = self._evaluating()
+        with torch.inference_mode():
+            return model._advance(torch.from_numpy(frames).to(self.device, next(model.parameters()).dtype), state)
+
     def _forward(self, sources: list[Source], **options: Any) -> list[dict[str, Any]]:
         tracks = [_Track(self, source, options) for source in sources]
         step = self.feature_extractor.frame_step
@@ -112,10 +117,9 @@ class CausalPipeline(BiosignalPipeline):
         state = self.model.initial_state(len(tracks))
         while any(map(len, blocks := [next(feed, nothing) for feed in feeds])):
             batch = blocks[0][None] if len(blocks) == 1 else pad_and_stack(blocks, 0)
-            output = self._infer(batch, state=state)
-            state = output.state
-            for track, block, logits in zip(tracks, blocks, output.logits, strict=True):
-                track.push(len(block), logits)
+            logits, state = self._advance(batch, state)
+            for track, block, own in zip(tracks, blocks, logits, strict=True):
+                track.push(len(block), own)
         for track in tracks:
             track.check_length()
         return [track.decoder.take(final=True) for track in tracks]
@@ -165,9 +169,8 @@ class _CausalStream(Stream):
 
     def _run(self, frames: np.ndarray) -> None:
         if len(frames):
-            output = self._pipeline._infer(torch.from_numpy(frames)[None], state=self._state)
-            self._state = output.state
-            self._track.push(len(frames), output.logits[0])
+            logits, self._state = self._pipeline._advance(frames[None], self._state)
+            self._track.push(len(frames), logits[0])
 
     def _advance(self, frames: np.ndarray, final: bool) -> dict[str, Any]:
         self._run(frames)

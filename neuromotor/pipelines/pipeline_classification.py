@@ -88,7 +88,8 @@ class BiosignalClassificationPipeline(BiosignalPipeline):
         )
         if hasattr(self.model.config, "num_subjects") and None not in subjects:
             inputs["subject_ids"] = torch.tensor(subjects)
-        return self._infer(**inputs).logits.float().cpu()
+        with torch.inference_mode():
+            return self._evaluating()(**self.ensure_tensor_on_device(**inputs), return_dict=True).logits.float().cpu()
 
     def _ranked(self, logits: Tensor, top_k: int | None) -> list[dict[str, Any]]:
         several = self.model.config.problem_type == "multi_label_classification"

@@ -15,17 +15,19 @@ from transformers import pipeline, set_seed
 from .._extras import require
 from .._files import StrPath
 from ..hub.catalogue import ARCHITECTURES, CLASSIFICATION, Recipe
+from ..hub.loading import Parts, load_parts
 from ..hub.repository import derive_provenance, read_provenance, write_repository
 from . import processes
 from .columns import check_labels_fit, facts
 from .evaluation import evaluate
 from .examples import prepare_examples
-from .fitting import Parts, plain_weights
 from .report import as_json
-from .running import Workspace, run_trainer
+from .running import run_trainer
 from .scoring import error
 from .splitting import budget, hold_out, row_minutes
-from .training import changed_recipe, data_origin, load_parts, say_recipe
+from .training import changed_recipe, data_origin, say_recipe
+from .weights import plain_weights
+from .workspace import Workspace
 
 logger = logging.getLogger(__name__)
 RELEASE_PARTICIPANTS = 100  # in each of Meta's public sets
@@ -58,7 +60,7 @@ def _starting_point(model: StrPath, settings: Mapping[str, Any]) -> Parts:
     cure = "Here --set changes what acts in training, such as dropout; `neuromotor train --from` changes the rest."
     if unknown := sorted(set(settings) - set(own)):
         raise ValueError(f"The model's configuration has no {', '.join(unknown)}. {cure}")
-    base = type(loaded.model)(type(loaded.model.config)(**own | dict(settings)))
+    base = type(loaded.model)(type(loaded.model.config)(**own | {"simulated": False, **settings}))
     try:
         base.load_state_dict(plain_weights(loaded.model))
     except RuntimeError as error:
@@ -91,10 +93,8 @@ def _save_adapter(adapted: Any, folder: Path) -> None:
 
 def _error_on(parts: Parts, dataset: Any) -> tuple[str, float]:
     model = parts.model.get_base_model() if hasattr(parts.model, "get_base_model") else parts.model
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "This model was trained on simulated")
-        others = {"feature_extractor": parts.extractor, "tokenizer": parts.tokenizer, "device": processes.device()}
-        return error(evaluate(pipeline(model._pipeline_task, model=model, **others), dataset)["pooled"])
+    others = {"feature_extractor": parts.extractor, "tokenizer": parts.tokenizer, "device": processes.device()}
+    return error(evaluate(pipeline(model._pipeline_task, model=model, **others), dataset)["pooled"])
 
 
 def _split(splits: Mapping[str, Any], minutes: float | None, stride: float | None, seed: int) -> tuple[Any, Any, Any]:

@@ -5,6 +5,8 @@ import math
 from pathlib import Path
 from typing import Any
 
+from .._text import printable
+
 _TITLES = {
     "cer": "CER",
     "cler": "CLER",
@@ -27,11 +29,6 @@ def shown(name: str, value: float) -> str:
 
 def title(name: str, unit: str | None = None) -> str:
     return _TITLES.get(name, name) + (f" ({unit})" if unit and name == "mae" else "")
-
-
-def printable(text: str) -> str:
-    """A file's text without control characters, which a terminal would obey."""
-    return "".join(character if character.isprintable() else repr(character)[1:-1] for character in text)
 
 
 def as_table(report: dict[str, Any]) -> str:

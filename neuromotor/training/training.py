@@ -5,30 +5,22 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
-from transformers import AutoFeatureExtractor, AutoTokenizer, set_seed
+from transformers import set_seed
 
 from .._files import StrPath
-from ..hub.catalogue import ARCHITECTURES, ENTRIES, TEXT, Recipe
-from ..hub.loading import load_model, locate
+from ..hub.catalogue import ARCHITECTURES, ENTRIES, Recipe
+from ..hub.loading import load_parts
 from ..hub.repository import derive_provenance, write_repository
 from . import processes
 from .examples import prepare_examples
-from .fitting import Parts, fit_to_data
-from .running import Workspace, run_trainer
+from .fitting import fit_to_data
+from .running import run_trainer
 from .scoring import error
 from .splitting import hold_out
+from .workspace import Workspace
 
 logger = logging.getLogger(__name__)
 _PUBLIC_SETS = {entry.dataset for entry in ENTRIES.values()} - {None}
-
-
-def load_parts(model: StrPath) -> Parts:
-    network, location = load_model(model), locate(model)
-    extractor = AutoFeatureExtractor.from_pretrained(location, trust_remote_code=False)
-    is_text = network._pipeline_task == TEXT
-    return Parts(
-        network, extractor, AutoTokenizer.from_pretrained(location, trust_remote_code=False) if is_text else None
-    )
 
 
 def is_public(dataset: Any) -> bool:

@@ -15,6 +15,7 @@ from neuromotor.explorer import space_files
 from neuromotor.explorer.space_files import app_files, lay_out
 from neuromotor.explorer.zoo import SHOWN, default_sizes, describe
 from neuromotor.hub.catalogue import ARCHITECTURES, ENTRIES
+from support.stand_in_hub import TOKEN, stand_in_hub
 
 ROOT = Path(__file__).parents[2]
 
@@ -59,7 +60,18 @@ def test_a_model_past_the_limits_is_refused(sizes, cause):
 
 def test_the_spaces_folder_is_current():
     committed = {name: (ROOT / "spaces" / name).read_text(encoding="utf-8") for name in app_files()}
-    assert committed == app_files(), "copy them from `python -m neuromotor.explorer.space_files FOLDER`"
+    assert committed == app_files(), "run `make generated`"
+
+
+def test_uploading_the_spaces_folder_as_it_stands_sends_a_whole_space(tmp_path):
+    upload = "import huggingface_hub as hub; hub.upload_folder(repo_id='lab/space', repo_type='space', folder_path='.')"
+    with stand_in_hub() as hub:
+        sent = hub.repositories["space", "lab/space"] = {"files": {}, "sdk": "gradio", "private": False}
+        environment = hub.environment(tmp_path / "hf") | {"HF_TOKEN": TOKEN}
+        subprocess.run([sys.executable, "-c", upload], env=environment, cwd=ROOT / "spaces", check=True)
+    space = lay_out(tmp_path / "space")
+    whole = {file.relative_to(space).as_posix(): file.read_bytes() for file in space.rglob("*") if file.is_file()}
+    assert {name for name in whole if sent["files"].get(name) != whole[name]} == set(), "run `make generated`"
 
 
 @pytest.mark.parametrize("installed", [False, True])

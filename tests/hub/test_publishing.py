@@ -1,7 +1,6 @@
 """`publish`, into a folder and to a stand-in Hub with the real client."""
 
 import json
-import os
 import re
 import subprocess
 import sys
@@ -66,13 +65,7 @@ def mirror(monkeypatch, tmp_path_factory):
 def test_published_repositories_load_by_name(tmp_path):
     with stand_in_hub() as hub:
         hub.repositories["model", "lab/brain-module"] = {"files": {"old.py": b""}, "sdk": None, "private": False}
-        environment = {name: value for name, value in os.environ.items() if not name.startswith(("HF_", "HUGGING"))}
-        environment |= {"HF_ENDPOINT": hub.url, "HF_HOME": str(tmp_path / "hf"), "NO_PROXY": "127.0.0.1"}
-        environment |= {
-            "HF_HUB_DISABLE_XET": "1",
-            "HF_HUB_DISABLE_TELEMETRY": "1",
-            "PYTHONPATH": str(REFERENCE.parents[1]),
-        }
+        environment = hub.environment(tmp_path / "hf") | {"PYTHONPATH": str(REFERENCE.parents[1])}
 
         def run(*arguments):
             command = [sys.executable, "-c", *arguments]

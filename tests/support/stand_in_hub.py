@@ -3,6 +3,7 @@
 import base64
 import hashlib
 import json
+import os
 import re
 import threading
 from contextlib import contextmanager
@@ -41,6 +42,12 @@ class StandInHub(ThreadingHTTPServer):
     def __init__(self):
         super().__init__(("127.0.0.1", 0), _Handler)
         self.url, self.repositories, self._objects = f"http://127.0.0.1:{self.server_port}", {}, {}
+
+    def environment(self, home):
+        """For a process whose client talks to this server and no other."""
+        others = {name: value for name, value in os.environ.items() if not name.startswith(("HF_", "HUGGING"))}
+        local = {"HF_ENDPOINT": self.url, "HF_HOME": str(home), "NO_PROXY": "127.0.0.1"}
+        return others | local | {"HF_HUB_DISABLE_XET": "1", "HF_HUB_DISABLE_TELEMETRY": "1"}
 
     def answer(self, path, body):
         if path in ("/api/whoami-v2", "/api/validate-yaml"):

@@ -1,0 +1,1 @@
+../../neuromotor/__init__.py

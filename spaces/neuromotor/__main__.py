@@ -1,0 +1,1 @@
+../../neuromotor/__main__.py

@@ -1,0 +1,1 @@
+../../neuromotor/_extras.py

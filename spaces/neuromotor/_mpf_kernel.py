@@ -1,0 +1,1 @@
+../../neuromotor/_mpf_kernel.py

@@ -1,0 +1,1 @@
+../../neuromotor/_registration.py

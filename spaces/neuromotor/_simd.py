@@ -1,0 +1,1 @@
+../../neuromotor/_simd.py

@@ -1,0 +1,1 @@
+../../../neuromotor/analysis/__init__.py

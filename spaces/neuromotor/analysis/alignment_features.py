@@ -1,0 +1,1 @@
+../../../neuromotor/analysis/alignment_features.py

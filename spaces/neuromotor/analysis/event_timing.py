@@ -1,0 +1,1 @@
+../../../neuromotor/analysis/event_timing.py

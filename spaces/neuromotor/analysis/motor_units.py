@@ -1,0 +1,1 @@
+../../../neuromotor/analysis/motor_units.py

@@ -1,0 +1,1 @@
+../../../neuromotor/analysis/scaling.py

@@ -1,0 +1,1 @@
+../../../neuromotor/analysis/templates.py

@@ -1,0 +1,1 @@
+../../../neuromotor/cli/__init__.py

@@ -1,0 +1,1 @@
+../../../neuromotor/cli/_convert.py

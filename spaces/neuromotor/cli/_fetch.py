@@ -1,0 +1,1 @@
+../../../neuromotor/cli/_fetch.py

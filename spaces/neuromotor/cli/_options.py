@@ -1,0 +1,1 @@
+../../../neuromotor/cli/_options.py

@@ -1,0 +1,1 @@
+../../../neuromotor/configuration/__init__.py

@@ -1,0 +1,1 @@
+../../../neuromotor/configuration/carried_code.py

@@ -1,0 +1,1 @@
+../../../neuromotor/configuration/configuration_brain_module.py

@@ -1,0 +1,1 @@
+../../../neuromotor/configuration/configuration_emg2qwerty.py

@@ -1,0 +1,1 @@
+../../../neuromotor/configuration/configuration_meta_neuromotor_gestures.py

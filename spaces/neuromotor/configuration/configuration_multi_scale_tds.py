@@ -1,0 +1,1 @@
+../../../neuromotor/configuration/configuration_multi_scale_tds.py

@@ -1,0 +1,1 @@
+../../../neuromotor/configuration/gesture_names.py

@@ -1,0 +1,1 @@
+../../../neuromotor/data/__init__.py

@@ -1,0 +1,1 @@
+../../../neuromotor/data/dataset_card.py

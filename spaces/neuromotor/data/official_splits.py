@@ -1,0 +1,1 @@
+../../../neuromotor/data/official_splits.py

@@ -1,0 +1,1 @@
+../../../neuromotor/data/public_sets.py

@@ -1,0 +1,1 @@
+../../../neuromotor/data/rows.py

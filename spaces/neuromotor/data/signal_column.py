@@ -1,0 +1,1 @@
+../../../neuromotor/data/signal_column.py

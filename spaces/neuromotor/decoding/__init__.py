@@ -1,0 +1,1 @@
+../../../neuromotor/decoding/__init__.py

@@ -1,0 +1,1 @@
+../../../neuromotor/decoding/beam_search.py

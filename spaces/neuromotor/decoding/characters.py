@@ -1,0 +1,1 @@
+../../../neuromotor/decoding/characters.py

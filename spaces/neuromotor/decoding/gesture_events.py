@@ -1,0 +1,1 @@
+../../../neuromotor/decoding/gesture_events.py

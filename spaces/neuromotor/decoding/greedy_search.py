@@ -1,0 +1,1 @@
+../../../neuromotor/decoding/greedy_search.py

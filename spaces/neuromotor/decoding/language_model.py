@@ -1,0 +1,1 @@
+../../../neuromotor/decoding/language_model.py

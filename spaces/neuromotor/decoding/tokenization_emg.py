@@ -1,0 +1,1 @@
+../../../neuromotor/decoding/tokenization_emg.py

@@ -1,0 +1,1 @@
+../../../neuromotor/explorer/__init__.py

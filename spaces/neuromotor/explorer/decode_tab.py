@@ -1,0 +1,1 @@
+../../../neuromotor/explorer/decode_tab.py

@@ -1,0 +1,1 @@
+../../../neuromotor/explorer/picture.py

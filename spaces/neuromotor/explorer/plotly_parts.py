@@ -1,0 +1,1 @@
+../../../neuromotor/explorer/plotly_parts.py

@@ -1,0 +1,1 @@
+../../../neuromotor/explorer/space_files.py

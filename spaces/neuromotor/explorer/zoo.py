@@ -1,0 +1,1 @@
+../../../neuromotor/explorer/zoo.py

@@ -1,0 +1,1 @@
+../../../neuromotor/feature_extraction/__init__.py

@@ -1,0 +1,1 @@
+../../../neuromotor/feature_extraction/mpf_math.py

@@ -1,0 +1,1 @@
+../../../neuromotor/feature_extraction/signal_filters.py

@@ -1,0 +1,1 @@
+../../../neuromotor/hub/__init__.py

@@ -1,0 +1,1 @@
+../../../neuromotor/hub/braindecode_settings.py

@@ -1,0 +1,1 @@
+../../../neuromotor/hub/card_snippets.py

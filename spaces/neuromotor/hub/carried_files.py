@@ -1,0 +1,1 @@
+../../../neuromotor/hub/carried_files.py

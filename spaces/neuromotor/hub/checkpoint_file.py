@@ -1,0 +1,1 @@
+../../../neuromotor/hub/checkpoint_file.py

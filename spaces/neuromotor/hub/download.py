@@ -1,0 +1,1 @@
+../../../neuromotor/hub/download.py

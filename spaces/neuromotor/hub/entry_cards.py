@@ -1,0 +1,1 @@
+../../../neuromotor/hub/entry_cards.py

@@ -1,0 +1,1 @@
+../../../neuromotor/hub/key_names.py

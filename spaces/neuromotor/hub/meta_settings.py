@@ -1,0 +1,1 @@
+../../../neuromotor/hub/meta_settings.py

@@ -1,0 +1,1 @@
+../../../neuromotor/hub/onnx_graph.py

@@ -1,0 +1,1 @@
+../../../neuromotor/hub/source_files.py

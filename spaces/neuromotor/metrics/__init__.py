@@ -1,0 +1,1 @@
+../../../neuromotor/metrics/__init__.py

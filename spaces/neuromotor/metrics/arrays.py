@@ -1,0 +1,1 @@
+../../../neuromotor/metrics/arrays.py

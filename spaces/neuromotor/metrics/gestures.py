@@ -1,0 +1,1 @@
+../../../neuromotor/metrics/gestures.py

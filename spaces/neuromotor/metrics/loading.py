@@ -1,0 +1,1 @@
+../../../neuromotor/metrics/loading.py

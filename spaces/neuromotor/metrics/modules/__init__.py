@@ -1,0 +1,1 @@
+../../../../neuromotor/metrics/modules/__init__.py

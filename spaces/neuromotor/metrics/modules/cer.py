@@ -1,0 +1,1 @@
+../../../../neuromotor/metrics/modules/cer.py

@@ -1,0 +1,1 @@
+../../../../neuromotor/metrics/modules/false_activations_per_hour.py

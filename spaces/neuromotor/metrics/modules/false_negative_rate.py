@@ -1,0 +1,1 @@
+../../../../neuromotor/metrics/modules/false_negative_rate.py

@@ -1,0 +1,1 @@
+../../../../neuromotor/metrics/modules/top_k_accuracy.py

@@ -1,0 +1,1 @@
+../../../../neuromotor/metrics/modules/words_per_minute.py

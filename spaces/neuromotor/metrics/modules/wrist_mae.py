@@ -1,0 +1,1 @@
+../../../../neuromotor/metrics/modules/wrist_mae.py

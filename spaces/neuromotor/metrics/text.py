@@ -1,0 +1,1 @@
+../../../neuromotor/metrics/text.py

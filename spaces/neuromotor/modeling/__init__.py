@@ -1,0 +1,1 @@
+../../../neuromotor/modeling/__init__.py

@@ -1,0 +1,1 @@
+../../../neuromotor/modeling/modeling_augmentation.py

@@ -1,0 +1,1 @@
+../../../neuromotor/modeling/modeling_brain_module.py

@@ -1,0 +1,1 @@
+../../../neuromotor/modeling/modeling_emg2qwerty.py

@@ -1,0 +1,1 @@
+../../../neuromotor/modeling/modeling_meta_neuromotor_wrist.py

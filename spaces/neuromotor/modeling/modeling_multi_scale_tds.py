@@ -1,0 +1,1 @@
+../../../neuromotor/modeling/modeling_multi_scale_tds.py

@@ -1,0 +1,1 @@
+../../../neuromotor/pipelines/__init__.py

@@ -1,0 +1,1 @@
+../../../neuromotor/recordings/__init__.py

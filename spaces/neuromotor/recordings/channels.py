@@ -1,0 +1,1 @@
+../../../neuromotor/recordings/channels.py

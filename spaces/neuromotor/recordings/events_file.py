@@ -1,0 +1,1 @@
+../../../neuromotor/recordings/events_file.py

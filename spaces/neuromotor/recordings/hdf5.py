@@ -1,0 +1,1 @@
+../../../neuromotor/recordings/hdf5.py

@@ -1,0 +1,1 @@
+../../../neuromotor/recordings/lazy.py

@@ -1,0 +1,1 @@
+../../../neuromotor/recordings/mne_files.py

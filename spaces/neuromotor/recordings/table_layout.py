@@ -1,0 +1,1 @@
+../../../neuromotor/recordings/table_layout.py

@@ -1,0 +1,1 @@
+../../../neuromotor/simulation/__init__.py

@@ -1,0 +1,1 @@
+../../../neuromotor/simulation/movements.py

@@ -1,0 +1,1 @@
+../../../neuromotor/training/__init__.py

@@ -1,0 +1,1 @@
+../../../neuromotor/training/data_summary.py

@@ -1,0 +1,1 @@
+../../../neuromotor/training/feature_cache.py

@@ -1,0 +1,1 @@
+../../../neuromotor/training/published.py
