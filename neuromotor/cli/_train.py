@@ -44,6 +44,6 @@ def run(args: argparse.Namespace) -> None:
 
     workspace = Workspace(args.output, args.resume, args.overwrite)
     splits = load_data(args, join=args.join or (_JOINED_PROMPTS_S if args.data == "handwriting" else None))
-    fitting = {"size": args.size, "new_head": args.new_head, "settings": dict(args.set)}
+    fitting = {"size": args.size, "new_head": args.new_head, "stride": args.stride, "settings": dict(args.set)}
     options = {"checkpoint": args.checkpoint, "validation_share": args.validation, "fitting": fitting}
     train(entry.name, splits, workspace, **options, **run_options(args))

@@ -7,17 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-GESTURES = (
-    "index_press",
-    "index_release",
-    "middle_press",
-    "middle_release",
-    "thumb_click",
-    "thumb_down",
-    "thumb_in",
-    "thumb_out",
-    "thumb_up",
-)
+from ..configuration.gesture_names import GESTURES
+
 PRESS, RELEASE, HOLD = "_press", "_release", "_hold"
 TIME_ROUNDING_S = 1e-9  # so that 0.7 - 0.2 counts as half a second
 

@@ -244,6 +244,7 @@ class DecodeTab:
 
     async def _play(self, visit: Visit, gain: float, hand: str) -> AsyncIterator[Any]:
         if (trial := self._trial(visit)) is None:
+            gr.Info("There is no result to replay yet.")
             yield gr.skip()
             return
         frames, began, shown = replay(trial, gain=gain, hand=hand), None, True

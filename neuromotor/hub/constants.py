@@ -5,7 +5,6 @@ import re
 from collections.abc import Callable, Mapping
 from typing import Any
 
-import numpy as np
 import torch
 from torch import Tensor
 
@@ -15,7 +14,7 @@ def _hann(extractor: Any) -> Tensor:
 
 
 def _band_masks(extractor: Any) -> Tensor:
-    return torch.from_numpy(np.array([extractor._in_band(band) for band in extractor.frequency_bins or ()]))
+    return torch.from_numpy(extractor._plan().band_weights > 0)
 
 
 def _attention_mask(window: int) -> Tensor:

@@ -7,6 +7,7 @@ import numpy as np
 
 from ..feature_extraction.feature_stream import FeatureStream
 from .columns import facts, label_column, label_names
+from .splitting import row_minutes
 
 _SAMPLED_ROWS = 64  # read to measure the signal's level
 _SAMPLED_LENGTH = 1 << 16
@@ -15,12 +16,12 @@ _SAMPLED_LENGTH = 1 << 16
 class DataSummary:
     """Facts of all the rows, and the signal of a few."""
 
-    def __init__(self, dataset: Any) -> None:
+    def __init__(self, dataset: Any, stride: float | None) -> None:
         self.rows, self.column = facts(dataset), label_column(dataset)
         self.sample = [dataset[int(i)] for i in np.unique(np.linspace(0, len(dataset) - 1, _SAMPLED_ROWS).astype(int))]
         self.channels = self.sample[0]["signal"].shape[1]
         self.rate = Counter(round(row["sampling_rate"], 3) for row in self.rows).most_common(1)[0][0]
-        self.seconds = sum(row["duration"] for row in self.rows)
+        self.seconds = 60 * row_minutes(dataset, stride).sum()
         self.names = sorted({name for row in self.rows for name in label_names(row)})
         if len({row["unit"] is None for row in self.rows}) > 1:
             raise ValueError("Some recordings have a unit and some none, so their scales differ. Give all a `unit`.")

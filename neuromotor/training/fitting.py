@@ -144,10 +144,11 @@ def fit_to_data(
     public: bool = False,
     size: str = "auto",
     new_head: bool = False,
+    stride: float | None = None,
     settings: dict[str, Any],
 ) -> Parts:
     """Build what `dataset` needs. From a `base`, everything that still fits is kept; `settings` win over all."""
-    data = DataSummary(dataset)
+    data = DataSummary(dataset, stride)
     small = base is None and (size == "small" or (size == "auto" and not public and data.seconds < _SMALL_DATA_S))
     try:
         parts = _fit(architecture, data, base, public, small, new_head, settings)

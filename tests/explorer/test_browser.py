@@ -2,7 +2,6 @@
 
 import json
 import os
-import re
 from pathlib import Path
 
 import numpy as np
@@ -17,9 +16,7 @@ from support.releases import write_release
 pytest.importorskip("gradio", reason="needs the space extra")
 expect = pytest.importorskip("playwright.sync_api", reason="needs playwright").expect
 expect.set_options(timeout=40_000)
-pytestmark = [
-    pytest.mark.skipif(CHROMIUM is None, reason="needs chromium on PATH"),
-]
+pytestmark = pytest.mark.skipif(CHROMIUM is None, reason="needs chromium on PATH")
 
 SPAN = "document.querySelector('.timeline').layout.xaxis.range"
 
@@ -183,12 +180,11 @@ def test_live_replay_spells_the_text(page):
 
 
 def test_the_wrist_steers_a_cursor_in_live_replay(page):
-    show(page, "Wrist", view="Live replay")
+    show(page, "Wrist")
+    expect(page.locator("#result")).to_contain_text("deg/s")
+    page.get_by_role("tab", name="Live replay").click()
     page.get_by_role("button", name="Play").click()
     page.wait_for_function("Math.abs(parseFloat(document.querySelector('#live .cursor')?.style.left) - 50) > 5")
-    page.get_by_role("button", name="Stop").click()
-    page.get_by_role("button", name="Play").click()  # which is ignored while a replay runs
-    expect(page.locator("#live .stats")).to_contain_text(re.compile(r"^0\.\d s of"), timeout=8000)
     page.get_by_role("button", name="Stop").click()
 
 

@@ -167,3 +167,9 @@ def test_mistakes_get_one_line(kind, arguments, cause, tmp_path, capsys):
 def test_handwriting_schedule_warms_up_from_a_tenth_and_ends_at_zero():
     shares = [learning_rate_share(HANDWRITING.recipe, epoch) for epoch in (0, 25, 50, 125, 200)]
     assert shares == pytest.approx([0.1, 0.55, 1, 0.5, 0])
+
+
+def test_overlapping_windows_count_once_towards_the_size(tmp_path, capsys):
+    data = folders.write_folder(tmp_path / "data", "target")
+    assert train(data, tmp_path / "model", "meta-neuromotor-wrist", "--window", "1", "--stride", "0.2", epochs=1) == 0
+    assert "72 rows, 0.2 minutes" in capsys.readouterr().err
