@@ -20,4 +20,7 @@ def with_int8_weights(model: Any) -> Any:
     }
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # torch.ao announces its move to a package that a Hub repository cannot need
-        return torch.ao.quantization.quantize_dynamic(model, large, dtype=torch.qint8)
+        model = torch.ao.quantization.quantize_dynamic(model, large, dtype=torch.qint8)
+    # transformers reads a model's dtype and device from its parameters, and there may be none left.
+    model.encoder.anchor = nn.Parameter(torch.zeros(0), requires_grad=False)
+    return model

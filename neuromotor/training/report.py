@@ -72,7 +72,7 @@ def save_plot(report: dict[str, Any], path: Path) -> None:
         axes.axvline(value * scale, color=colour, linestyle=style, label=f"{label}: {shown(metric, value)}")
     axes.set_xlabel(title(metric, report["unit"]) + (" (%)" if scale == 100 else ""), parse_math=False)
     axes.set_ylabel("user")
-    axes.invert_yaxis()
+    axes.set_ylim(len(values) - 0.4, -0.6)
     axes.spines[["top", "right"]].set_visible(False)
     figure.legend(loc="outside upper right", ncols=2, frameon=False)
     figure.savefig(path, dpi=130)

@@ -11,7 +11,7 @@ from tqdm.auto import tqdm
 from transformers import EarlyStoppingCallback, PrinterCallback, Trainer, TrainerCallback, TrainingArguments
 
 from ..hub.catalogue import CLASSIFICATION, Recipe
-from ..hub.loading import Parts
+from ..hub.loading import Parts, without_progress_bars
 from . import processes
 from .examples import Examples
 from .scoring import error
@@ -145,7 +145,8 @@ def run_trainer(
     )
     trainer.recipe = recipe
     trainer.remove_callback(PrinterCallback)
-    trainer.train(resume_from_checkpoint=checkpoint and str(checkpoint))
+    with without_progress_bars():  # else each checkpoint draws one
+        trainer.train(resume_from_checkpoint=checkpoint and str(checkpoint))
     trainer.accelerator.unwrap_model(model, keep_fp32_wrapper=False).eval()
     logs = [log for log in trainer.state.log_history if "eval_selection" in log]
     best = min(logs, key=lambda log: log["eval_selection"], default={"epoch": recipe.epochs})

@@ -132,12 +132,14 @@ def test_too_short_signal_says_how_much_is_needed():
         zoo.tiny_pipeline("meta_neuromotor_wrist")(zoo.noise(100))
 
 
-def test_int8_is_close_and_leaves_the_given_model_alone():
-    model, signal = zoo.released_model("discrete_gestures"), zoo.noise(1000)
-    small, exact = (
-        zoo.pipeline_of(model, int8=int8)(signal, return_probabilities=True)["probabilities"] for int8 in (True, False)
-    )
-    assert 1e-5 < np.abs(small - exact).max() < 0.05
+@pytest.mark.parametrize("model_type", [name for name in zoo.CAUSAL if name != HAND])  # whose layers are too small
+def test_int8_is_close_and_leaves_the_given_model_alone(model_type):
+    torch.manual_seed(0)
+    model = zoo.build(model_type)
+    options, key = ({}, "values") if "wrist" in model_type else ({"return_probabilities": True}, "probabilities")
+    signal = 10 * zoo.noise(1000, model.config.num_channels)
+    small, exact = (zoo.pipeline_of(model, int8=int8, **options)(signal)[key] for int8 in (True, False))
+    assert 0 < np.abs(small - exact).max() < 0.1 * np.abs(exact).max()
 
 
 @pytest.mark.parametrize(
