@@ -13,7 +13,8 @@ from .pipeline_biosignal import BiosignalPipeline
 from .pipeline_causal import Stream, in_blocks
 from .pipeline_inputs import Source
 
-_PIECE_SAMPLES = 1 << 14  # a longer signal is classified in pieces, whose logits are averaged
+# A longer signal is classified in pieces, whose logits are averaged. BrainModule keeps a wide vector for every sample.
+_EMG_PIECE_SAMPLES, _BRAIN_PIECE_SAMPLES = 1 << 14, 1 << 12
 
 
 class _Windows:
@@ -77,7 +78,8 @@ class BiosignalClassificationPipeline(BiosignalPipeline):
         return FeatureStream(self.feature_extractor, source.sampling_rate, source.unit, device=self.device)
 
     def _piece_frames(self) -> int:
-        return max(1, _PIECE_SAMPLES // self.feature_extractor.frame_step)
+        samples = _EMG_PIECE_SAMPLES if hasattr(self.model.config, "receptive_field") else _BRAIN_PIECE_SAMPLES
+        return max(1, samples // self.feature_extractor.frame_step)
 
     def _context_frames(self) -> int:
         return getattr(self.model.config, "receptive_field", 1) - 1
