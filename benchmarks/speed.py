@@ -16,7 +16,7 @@ from baselines import PlainGestures, PlainWrist, braindecode_model
 from released import RATE_HZ, noise, released_pipeline
 
 import neuromotor
-from neuromotor.feature_extraction import feature_extraction_mpf
+from neuromotor.feature_extraction import compiled_code
 
 SECONDS = 60
 Pair = tuple[Callable[[], object], Callable[[], object]]
@@ -37,7 +37,7 @@ def handwriting() -> Pair:
 
 def handwriting_torch_alone() -> Pair:
     ours, theirs = handwriting()
-    return patch.object(feature_extraction_mpf, "_compiled_kernel", lambda: None)(ours), theirs
+    return patch.object(compiled_code, "_module", lambda name: None)(ours), theirs
 
 
 def typing(**options: bool) -> Pair:

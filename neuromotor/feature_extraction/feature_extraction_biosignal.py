@@ -7,6 +7,7 @@ import numpy as np
 import torch
 from transformers import BatchFeature, SequenceFeatureExtractor
 
+from .compiled_code import IN_PACKAGE
 from .feature_stream import FeatureStream
 
 IGNORED = -100  # the label of padding, as everywhere in transformers
@@ -45,7 +46,7 @@ class BiosignalFeatureExtractor(SequenceFeatureExtractor):
             raise ValueError("`num_channels` and `sampling_rate` must be positive.")
         if highpass and highpass >= sampling_rate / 2:
             raise ValueError(f"A {highpass:g} Hz high-pass leaves nothing at {sampling_rate:g} Hz. Lower `highpass`.")
-        if __name__.startswith("neuromotor."):  # the package saves no code, so it must not name any
+        if IN_PACKAGE:  # the package saves no code, so it must not name any
             kwargs.pop("auto_map", None)
         self.num_channels, self.volts_per_unit, self.noise_level = num_channels, volts_per_unit, noise_level
         self.highpass, self.always_highpass, self.gain = highpass, always_highpass, gain

@@ -2,24 +2,18 @@
 
 import math
 from collections.abc import Sequence
-from functools import cache, lru_cache
-from importlib import import_module
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
 import torch
 
+from .compiled_code import compiled
 from .feature_extraction_biosignal import BiosignalFeatureExtractor
 from .mpf_math import MpfPlan, mpf_frames
 
 RELEASED_BANDS = ((0, 50), (30, 100), (100, 225), (225, 375), (375, 700), (700, 1000))  # Hz
 _KERNEL_FRAMES = 3  # the compiled kernel works on 16 frames at once, which fewer than this do not repay
-
-
-@cache
-def _compiled_kernel() -> Any:
-    """The numba implementation, which the package has and a Hub repository does not."""
-    return import_module("neuromotor._mpf_kernel") if __name__.startswith("neuromotor.") else None
 
 
 def _in_band(band: Sequence[float], sampling_rate: float, n_fft: int) -> np.ndarray:
@@ -118,7 +112,7 @@ class MpfFeatureExtractor(BiosignalFeatureExtractor):
         plan, count = self._plan(), self._frame_count(len(signal))
         if device.type != "cuda":  # other accelerators lack float64
             device = torch.device("cpu")
-            if count >= _KERNEL_FRAMES and (kernel := _compiled_kernel()) and kernel.supports(plan):
-                return kernel.mpf_frames(signal, plan, count, torch.get_num_threads())
+            if count >= _KERNEL_FRAMES and (kernel := compiled("mpf")) and kernel.supports(plan):
+                return kernel.mpf_frames(signal, plan, count)
         with torch.autocast(device.type, enabled=False):
             return mpf_frames(torch.from_numpy(signal).to(device), plan, count).numpy()

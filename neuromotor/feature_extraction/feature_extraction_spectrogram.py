@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import torch
 
+from .compiled_code import compiled
 from .feature_extraction_biosignal import BiosignalFeatureExtractor
 
 _TILE_FRAMES = 256  # small enough for the intermediate arrays to stay in cache
@@ -51,6 +52,13 @@ class SpectrogramFeatureExtractor(BiosignalFeatureExtractor):
         return (self.num_wristbands, self.num_channels // self.num_wristbands, self.n_fft // 2 + 1)
 
     def _frames(self, signal: np.ndarray, device: torch.device) -> np.ndarray:
+        if device.type == "cpu" and (kernel := compiled("spectrogram")) and kernel.supports(self.n_fft):
+            count = self._frame_count(len(signal))
+            frames = kernel.log_powers(signal, self.n_fft, self.hop_length, self.log_eps, count)
+            return frames.reshape(count, *self.feature_shape)
+        return self._in_torch(signal, device)
+
+    def _in_torch(self, signal: np.ndarray, device: torch.device) -> np.ndarray:
         window = torch.hann_window(self.n_fft, dtype=torch.float64, device=device)
         window /= window.norm()
         segments = torch.from_numpy(signal).to(device).T.contiguous().unfold(1, self.n_fft, self.hop_length)

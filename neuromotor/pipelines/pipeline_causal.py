@@ -4,13 +4,12 @@ from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
-import torch
 from torch import Tensor
 
-from ..feature_extraction.feature_extraction_biosignal import pad_and_stack
 from ..feature_extraction.feature_stream import BLOCK_SAMPLES, FeatureStream
 from .pipeline_biosignal import BiosignalPipeline
 from .pipeline_inputs import Source
+from .pipeline_running import start_signals
 
 _BLOCK_FRAMES = 2048  # outputs of the first layer that are worked on at once
 
@@ -103,22 +102,15 @@ class CausalPipeline(BiosignalPipeline):
     def _decoder(self, **options: Any) -> Decoder:
         raise NotImplementedError
 
-    def _advance(self, frames: np.ndarray, state: Any) -> tuple[Tensor, Any]:
-        model = self._evaluating()
-        with torch.inference_mode():
-            return model._advance(torch.from_numpy(frames).to(self.device, next(model.parameters()).dtype), state)
-
     def _forward(self, sources: list[Source], **options: Any) -> list[dict[str, Any]]:
         tracks = [_Track(self, source, options) for source in sources]
         step = self.feature_extractor.frame_step
         size = min(BLOCK_SAMPLES // step, _BLOCK_FRAMES * self.model.config.frame_stride)
         feeds = [in_blocks(t.features.blocks(s.signal), size) for t, s in zip(tracks, sources, strict=True)]
         nothing = tracks[0].features.no_frames()
-        state = self.model.initial_state(len(tracks))
+        advance = start_signals(self._evaluating(), len(tracks))
         while any(map(len, blocks := [next(feed, nothing) for feed in feeds])):
-            batch = blocks[0][None] if len(blocks) == 1 else pad_and_stack(blocks, 0)
-            logits, state = self._advance(batch, state)
-            for track, block, own in zip(tracks, blocks, logits, strict=True):
+            for track, block, own in zip(tracks, blocks, advance(blocks), strict=True):
                 track.push(len(block), own)
         for track in tracks:
             track.check_length()
@@ -159,9 +151,9 @@ class Stream:
 
 class _CausalStream(Stream):
     def __init__(self, pipeline: CausalPipeline, source: Source, options: dict[str, Any]) -> None:
-        self._pipeline, self._track = pipeline, _Track(pipeline, source, options)
+        self._track = _Track(pipeline, source, options)
         super().__init__(self._track.features)
-        self._state = pipeline.model.initial_state()
+        self._model = start_signals(pipeline._evaluating(), 1, live=True)
         self._run(self._features.push([]))  # the leading context now, so that the first chunk is not slow
 
     def _frames_wanted(self) -> int:
@@ -169,8 +161,7 @@ class _CausalStream(Stream):
 
     def _run(self, frames: np.ndarray) -> None:
         if len(frames):
-            logits, self._state = self._pipeline._advance(frames[None], self._state)
-            self._track.push(len(frames), logits[0])
+            self._track.push(len(frames), self._model([frames])[0])
 
     def _advance(self, frames: np.ndarray, final: bool) -> dict[str, Any]:
         self._run(frames)

@@ -7,14 +7,14 @@ from hypothesis import strategies as st
 from transformers import AutoFeatureExtractor
 
 from neuromotor import MpfFeatureExtractor
-from neuromotor.feature_extraction import feature_extraction_mpf
+from neuromotor.feature_extraction import compiled_code
 from support import zoo
 
 
 @pytest.fixture(params=["compiled", "torch"])
 def either_path(request, monkeypatch):
     if request.param == "torch":
-        monkeypatch.setattr(feature_extraction_mpf, "_compiled_kernel", lambda: None)
+        monkeypatch.setattr(compiled_code, "_module", lambda name: None)
 
 
 def features(signal, **settings):

@@ -4,14 +4,14 @@ The matrices are too small to vectorise, so each vector holds one entry of `WIDT
 """
 
 import math
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Iterator
 from typing import Any
 
-import numba
 import numpy as np
 
-from ._simd import WIDTH, any_above, load, maximum, signed_root, store, zeros
-from .feature_extraction.mpf_math import NOISE_SHARE, MpfPlan, fourier_basis
+from ..feature_extraction.mpf_math import NOISE_SHARE, MpfPlan, fourier_basis
+from .runtime import aligned_zeros, kernel, share_tiles
+from .simd import WIDTH, any_above, load, maximum, signed_root, store, zeros
 
 _TILE = 4 * WIDTH  # frames whose spectra are held at once
 _NEGLIGIBLE = 2e-16  # of the trace
@@ -19,15 +19,7 @@ _MOST_ITERATIONS = 40  # for one eigenvalue; three are usual
 _TINY = 1e-200
 
 
-def _compiled(function: Any) -> Any:
-    options: dict[str, Any] = {"nogil": True, "error_model": "numpy"}
-    try:
-        return numba.njit(cache=True, **options)(function)
-    except RuntimeError:  # no folder to cache in
-        return numba.njit(**options)(function)
-
-
-@_compiled
+@kernel()
 def _transform(
     signal: Any, hop: int, n_fft: int, basis: Any, phases: Any, folded: Any, spectra: Any, groups: int
 ) -> None:
@@ -57,7 +49,7 @@ def _transform(
                     store(spectra, (k, channel, member, 1, lane), imaginary)
 
 
-@_compiled
+@kernel()
 def _band_matrices(spectra: Any, weights: Any, frame_groups: int, sums: Any, matrices: Any, frames: int) -> None:
     """Add the lower triangles of the first `frames` frames to `matrices[vector, band, column, row]`."""
     for k in range(len(spectra)):
@@ -83,7 +75,7 @@ def _band_matrices(spectra: Any, weights: Any, frame_groups: int, sums: Any, mat
                             store(matrices, place, load(matrices, place) + weights[k, band] * power)
 
 
-@_compiled
+@kernel()
 def _tridiagonalise(a: Any, d: Any, e: Any, w: Any, vectors: Any) -> None:
     """Householder reduction of the lower triangles `a[column, row]` to a diagonal `d` and a subdiagonal `e`.
 
@@ -127,7 +119,7 @@ def _tridiagonalise(a: Any, d: Any, e: Any, w: Any, vectors: Any) -> None:
         store(vectors, (k, k, 0), zeros() + 1.0)
 
 
-@_compiled
+@kernel()
 def _diagonalise(d: Any, e: Any, vectors: Any) -> None:
     """QL iteration, until every lane has converged. Its shifts are explicit, so a zero in `e` needs no branch."""
     size, shifted = len(vectors), zeros()
@@ -159,7 +151,7 @@ def _diagonalise(d: Any, e: Any, vectors: Any) -> None:
         store(d, (top, 0), load(d, (top, 0)) + shifted)
 
 
-@_compiled
+@kernel()
 def _logarithms(matrices: Any, vectors: Any, scratch: Any, out: Any) -> None:
     """Write the logarithms of the lower triangles in `matrices` to `out`, (frames, bands, size, size)."""
     size = out.shape[2]
@@ -195,18 +187,12 @@ def _logarithms(matrices: Any, vectors: Any, scratch: Any, out: Any) -> None:
                         out[first + lane, band, i, j] = out[first + lane, band, j, i] = one[lane]
 
 
-def _aligned_zeros(*shape: int) -> np.ndarray:
-    """So that no vector straddles two cache lines."""
-    memory = np.zeros(math.prod(shape) + 8)
-    return memory[-memory.ctypes.data % 64 // 8 :][: math.prod(shape)].reshape(shape)
-
-
 def supports(plan: MpfPlan) -> bool:
     """Lanes are consecutive groups, so frames must be too."""
     return plan.step_groups == 1 and plan.frame_groups <= _TILE
 
 
-def mpf_frames(signal: np.ndarray, plan: MpfPlan, count: int, threads: int) -> np.ndarray:
+def mpf_frames(signal: np.ndarray, plan: MpfPlan, count: int) -> np.ndarray:
     """(count, bands, channels, channels) float32, from contiguous (time, channels) float64."""
     used = plan.band_weights.any(axis=0)
     weights = np.ascontiguousarray(plan.band_weights[:, used].T)
@@ -217,16 +203,15 @@ def mpf_frames(signal: np.ndarray, plan: MpfPlan, count: int, threads: int) -> n
     vectors_a_tile = -(-min(count, _TILE) // WIDTH)
     lanes = WIDTH * (vectors_a_tile + -(-(plan.frame_groups - 1) // WIDTH))
     frames = np.empty((count, bands, channels, channels), dtype=np.float32)
-    tiles = iter(range(0, count, _TILE))
 
-    def work() -> None:
-        phases, folded = np.zeros((step, lanes + plan.n_fft // step + 2)), _aligned_zeros(basis.shape[1], 2, WIDTH)
-        spectra, sums = _aligned_zeros(len(basis), channels, plan.group, 2, lanes), _aligned_zeros(channels, 2, lanes)
+    def work(tiles: Iterator[int]) -> None:
+        phases, folded = np.zeros((step, lanes + plan.n_fft // step + 2)), aligned_zeros(basis.shape[1], 2, WIDTH)
+        spectra, sums = aligned_zeros(len(basis), channels, plan.group, 2, lanes), aligned_zeros(channels, 2, lanes)
         matrices, scratch = (
-            _aligned_zeros(vectors_a_tile, bands, channels, channels, WIDTH),
-            _aligned_zeros(4, channels, WIDTH),
+            aligned_zeros(vectors_a_tile, bands, channels, channels, WIDTH),
+            aligned_zeros(4, channels, WIDTH),
         )
-        vectors = _aligned_zeros(channels, channels, WIDTH)
+        vectors = aligned_zeros(channels, channels, WIDTH)
         for first in tiles:
             out = frames[first : first + _TILE]
             if first and len(out) < _TILE:  # or leftovers in unused lanes would decide how long the others iterate
@@ -246,10 +231,5 @@ def mpf_frames(signal: np.ndarray, plan: MpfPlan, count: int, threads: int) -> n
             _band_matrices(spectra, weights, plan.frame_groups, sums, matrices, len(out))
             _logarithms(matrices, vectors, scratch, out)
 
-    helpers = min(threads, -(-count // _TILE)) - 1
-    with ThreadPoolExecutor(max(1, helpers)) as pool:
-        others = [pool.submit(work) for _ in range(helpers)]
-        work()
-        for other in others:
-            other.result()
+    share_tiles(count, _TILE, work)
     return frames

@@ -1,0 +1,126 @@
+"""A causal model's compiled copy: when there may be one, and how it follows the model's weights."""
+
+from itertools import chain
+from typing import Any
+from weakref import WeakKeyDictionary
+
+import numpy as np
+import torch
+import xxhash
+from torch.nn.modules import module as torch_module
+
+from .encoders import BUILDERS
+from .layers import ACTIVATIONS, Linear, Lstm
+
+# Beyond this many threads oneDNN's LSTM, which shares each step among them, is left to do whole signals.
+_LSTM_THREADS = 2
+_LSTM_BATCH = 2  # beyond this, it gains more by reading its weights once for all signals
+_SAMPLED_VALUES = 16
+
+
+class _Copy:
+    def __init__(self, model: Any, digest: int) -> None:
+        self.digest, self.feature_shape = digest, model.config.feature_shape
+        with torch.no_grad(), torch.autocast("cpu", enabled=False):
+            self.encoder, self.head = BUILDERS[type(model.encoder)](model.encoder), Linear.of(model.head)
+
+
+_COPIES: WeakKeyDictionary[Any, _Copy] = WeakKeyDictionary()
+_CONFIGURED_LAYOUTS: WeakKeyDictionary[Any, Any] = WeakKeyDictionary()
+
+
+def _layout(model: Any) -> list[Any]:
+    return [
+        (name, type(module), [getattr(weight, "shape", None) for weight in module._parameters.values()])
+        for name, module in model.named_modules()
+    ]
+
+
+def _is_as_configured(model: Any) -> bool:
+    """Whether no layer is swapped, wrapped or cut out, as an adapter or int8 would do."""
+    if type(getattr(model, "encoder", None)) not in BUILDERS or not type(model).__module__.startswith("neuromotor."):
+        return False
+    if model not in _CONFIGURED_LAYOUTS:
+        with torch.device("meta"):
+            _CONFIGURED_LAYOUTS[model] = _layout(type(model)(model.config))
+    return _layout(model) == _CONFIGURED_LAYOUTS[model]
+
+
+def _is_plain(model: Any) -> bool:
+    """Whether its layers are in float32 on the CPU, and do just what their classes do when not training."""
+    if torch_module._global_forward_hooks or torch_module._global_forward_pre_hooks:
+        return False
+    for module in chain(model.encoder.modules(), model.head.modules()):
+        if module.training or module._forward_hooks or module._forward_pre_hooks or "forward" in vars(module):
+            return False
+        if "act" in module._modules and type(module.act) not in ACTIVATIONS:
+            return False
+    return all(weight.is_cpu and weight.dtype == torch.float32 for weight in model.parameters())
+
+
+def _digest(model: Any) -> int:
+    """Of the values themselves, since writing through `.data` or numpy leaves no other trace."""
+    digest = xxhash.xxh3_64()
+    for tensor in chain(model.parameters(), model.buffers()):
+        digest.update(np.ascontiguousarray(tensor.detach().numpy()).data)
+    return digest.intdigest()
+
+
+def _current_copy(model: Any) -> _Copy | None:
+    if not (_is_as_configured(model) and _is_plain(model)):
+        return None
+    digest, copy = _digest(model), _COPIES.get(model)
+    if copy is None or copy.digest != digest:
+        copy = _COPIES[model] = _Copy(model, digest)
+    return copy
+
+
+class _WeightWatch:
+    """Quick enough for every chunk, as a digest is not. A fused optimizer moves no version, but does move values."""
+
+    def __init__(self, model: Any) -> None:
+        self._weights = [weight for weight in model.parameters() if not weight.is_inference()]
+        plain = (weight.detach() for weight in model.parameters() if weight.is_cpu and weight.dtype == torch.float32)
+        self._samples = [weight.numpy().ravel()[:_SAMPLED_VALUES].data for weight in plain]
+        self._first = self._look()
+
+    def _look(self) -> tuple[int, bytes]:
+        return sum(weight._version + weight.data_ptr() for weight in self._weights), b"".join(self._samples)
+
+    def sees_change(self) -> bool:
+        return self._look() != self._first
+
+
+class Run:
+    """One signal's way through a model: call it with the next (frames, ...) features to get their logits."""
+
+    def __init__(self, model: Any, copy: _Copy) -> None:
+        self._model, self._copy = model, copy
+        self._state = [layer.start for layer in copy.encoder.layers]
+        self._watch = _WeightWatch(model)
+
+    def __call__(self, frames: np.ndarray) -> np.ndarray:
+        if self._model.training or self._watch.sees_change():  # it learns as it streams
+            self._copy, self._watch = _current_copy(self._model.eval()) or self._copy, _WeightWatch(self._model)
+        encoder, head = self._copy.encoder, self._copy.head
+        if frames.shape[1:] != self._copy.feature_shape:  # the kernels check no bounds
+            raise ValueError(f"The model takes frames of shape {self._copy.feature_shape}, not {frames.shape[1:]}.")
+        nothing = np.zeros((0, head.width), np.float32)
+        if not len(frames):
+            return nothing
+        x = encoder.embed(np.require(frames, np.float32, ["C", "W"]).reshape(len(frames), -1))
+        for index, layer in enumerate(encoder.layers):
+            x, self._state[index] = layer(x, self._state[index])
+            if not len(x):
+                return nothing
+        return head(encoder.finish(x))
+
+
+def runs(model: Any, count: int, live: bool) -> list[Run] | None:
+    """A run for each of `count` signals, or `None` where torch is needed, or quicker."""
+    if (copy := _current_copy(model)) is None:
+        return None
+    recurrent = any(isinstance(layer, Lstm) for layer in copy.encoder.layers)
+    if recurrent and not live and (count > _LSTM_BATCH or torch.get_num_threads() > _LSTM_THREADS):
+        return None
+    return [Run(model, copy) for _ in range(count)]

@@ -1,0 +1,17 @@
+"""The way to the numba code, which the package has and a Hub repository does not."""
+
+from functools import cache
+from importlib import import_module
+from typing import Any
+
+IN_PACKAGE = __name__.startswith("neuromotor.")
+
+
+@cache
+def _module(name: str) -> Any:
+    return None if import_module("numba").config.DISABLE_JIT else import_module(f"neuromotor._compiled.{name}")
+
+
+def compiled(name: str) -> Any:
+    """A module of `neuromotor._compiled`, or `None` where torch must do the work."""
+    return _module(name) if IN_PACKAGE else None

@@ -1,0 +1,1 @@
+../../../neuromotor/_compiled/__init__.py

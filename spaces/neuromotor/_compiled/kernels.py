@@ -1,0 +1,1 @@
+../../../neuromotor/_compiled/kernels.py

@@ -1,0 +1,1 @@
+../../../neuromotor/_compiled/mpf.py

@@ -1,1 +1,0 @@
-../../neuromotor/_mpf_kernel.py

@@ -1,0 +1,1 @@
+../../../neuromotor/feature_extraction/compiled_code.py

@@ -1,0 +1,1 @@
+../../../neuromotor/pipelines/pipeline_running.py
