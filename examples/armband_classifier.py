@@ -6,6 +6,8 @@ Each person's four training cycles train and their four test cycles test, in win
 training cycles train and the fourth scores.
 """
 
+from itertools import pairwise
+
 from real_data import (
     cycles_3dc,
     evaluate,
@@ -18,23 +20,32 @@ from real_data import (
     write_metadata,
 )
 
-ENTRY, WINDOW_S = "meta-neuromotor-wrist", 0.25
-SETTINGS = {
-    "window_length": 100,
-    "stride": 50,
+ENTRY, WINDOW_S, STRIDE_S = "meta-neuromotor-wrist", 0.25, 0.125
+FEATURES = {
+    "features": "covariance",
+    "frequency_bins": list(pairwise([0, 50, 100, 160, 230, 330, 500])),
+    "window_length": 220,  # one frame a window
+    "stride": 220,
+    "highpass": 20,
+    "always_highpass": True,
+}
+MODEL = {
     "num_adjacent_cov": 5,  # every pair of the ten channels
     "invariance_hidden_dims": [256],
-    "num_hidden_layers": 0,  # an LSTM over three frames did worse on held-out training cycles
+    "num_hidden_layers": 0,  # an LSTM over shorter frames did worse on held-out training cycles
     "invariance_offsets": [0],  # the band stays in one place
-    "gain_jitter": 0.2,
-    "channel_jitter": 0.15,
 }
+AUGMENTATION = {"gain_jitter": 0.3, "channel_jitter": 0.05, "scale_jitter": 0.2, "feature_noise": 0.5}
+SETTINGS = FEATURES | MODEL | AUGMENTATION
 RECIPE = {
-    "epochs": 12,
+    "window": WINDOW_S,
+    "stride": STRIDE_S,
+    "epochs": 20,
     "batch_size": 64,
     "learning_rate": 3e-3,
     "schedule": "cosine",
-    "weight_decay": 0.05,
+    "weight_decay": 0.5,
+    "label_smoothing": 0.3,
     "validation": 0,
 }
 
@@ -46,16 +57,7 @@ def main() -> None:
     for person in people_3dc(args.data):
         with scratch() as folder:
             write_metadata(folder, holds_3dc(person, training, "train") + holds_3dc(person, scored, "test"))
-            neuromotor(
-                "train",
-                ENTRY,
-                data=folder,
-                output=folder / "model",
-                window=WINDOW_S,
-                stride=0.125,
-                set=SETTINGS,
-                **RECIPE,
-            )
+            neuromotor("train", ENTRY, data=folder, output=folder / "model", set=SETTINGS, **RECIPE)
             accuracies.append(evaluate(folder / "model", folder, window=WINDOW_S)["pooled"]["accuracy"])
         print(f"{person.stem}: {100 * accuracies[-1]:.1f} %", flush=True)
     print(f"Mean accuracy {mean_and_range(accuracies)}")

@@ -4,13 +4,13 @@
 
 Each person in turn is new. The generic model trains on the training cycles of all the others. It is then
 personalized, in full and with LoRA, on the new person's second training cycle, on which a model is also trained from
-scratch. All four are scored on the person's test cycles; with --tune, on their last two training cycles.
+scratch. All are scored on the person's test cycles; with --tune, on their last two training cycles.
 """
 
 from pathlib import Path
 
 import numpy as np
-from armband_classifier import ENTRY, RECIPE, SETTINGS, WINDOW_S
+from armband_classifier import AUGMENTATION, ENTRY, RECIPE, SETTINGS, WINDOW_S
 from real_data import (
     cycles_3dc,
     evaluate,
@@ -24,34 +24,32 @@ from real_data import (
 )
 
 OWN_CYCLE = "train_c1"
-GENERIC = {"max_rotation": 2}  # people wore the band turned differently
-GENERIC_RECIPE = RECIPE | {"epochs": 8, "batch_size": 128, "label_smoothing": 0.5, "weight_decay": 0.5}
-ONE_CYCLE = {"window": WINDOW_S, "stride": 0.125, "epochs": 25, "batch_size": 32, "learning_rate": 3e-3}
+# People wore the band turned differently, and their muscles lie differently under it.
+GENERIC = {"personal_center": True, "max_rotation": 1, "mirror": True, "channel_jitter": 0.1, "scale_jitter": 0.3}
+GENERIC_RECIPE = RECIPE | {"epochs": 8, "batch_size": 128, "weight_decay": 2, "label_smoothing": 0.4, "mixup": 0.5}
+ONE_CYCLE = RECIPE | {"epochs": 30, "batch_size": 32}
+PERSONAL = {
+    "full": {"learning_rate": 7e-4},
+    "LoRA": {"learning_rate": 3e-3, "lora": True, "lora_rank": 32, "freeze": "classifier"},
+}
 
 
 def train_generic(people: list[Path], folder: Path, **changes: object) -> Path:
     write_metadata(folder, (hold for person in people for hold in holds_3dc(person, cycles_3dc(False)[0], "train")))
-    options = GENERIC_RECIPE | changes
-    neuromotor("train", ENTRY, data=folder, output=folder / "model", window=WINDOW_S, set=SETTINGS | GENERIC, **options)
+    neuromotor("train", ENTRY, data=folder, output=folder / "model", set=SETTINGS | GENERIC | changes, **GENERIC_RECIPE)
     return folder / "model"
 
 
 def errors(person: Path, others: list[Path], scored: list[str], folder: Path) -> dict[str, float]:
-    models = {name: folder / name for name in ("alone", "full", "LoRA")}
-    models["unpersonalized"] = train_generic(others, folder / "others")
+    models = {"unpersonalized": train_generic(others, folder / "others"), "alone": folder / "alone"}
     own = write_metadata(folder / "own", holds_3dc(person, [OWN_CYCLE], "train") + holds_3dc(person, scored, "test"))
-    neuromotor("train", ENTRY, data=own, output=models["alone"], set=SETTINGS, **RECIPE | ONE_CYCLE)
-    # `personalize` gets the one cycle only: as its own check, it scores on what it trained on.
-    cycle = write_metadata(
-        folder / "cycle",
-        (h for split in ("train", "validation", "test") for h in holds_3dc(person, [OWN_CYCLE], split)),
-    )
-    for name, options in (
-        ("full", {"learning_rate": 2e-3}),
-        ("LoRA", {"lora": True, "lora_rank": 16, "learning_rate": 1e-2}),
-    ):
-        recipe = ONE_CYCLE | options | {"weight_decay": 0.05, "set": {"max_rotation": 0}}
-        neuromotor("personalize", models["unpersonalized"], data=cycle, output=models[name], **recipe)
+    neuromotor("train", ENTRY, data=own, output=models["alone"], set=SETTINGS, **ONE_CYCLE)
+    in_place = AUGMENTATION | {"max_rotation": 0, "mirror": False}
+    for name, options in PERSONAL.items():  # with no validation, the last epoch is kept, and no test row chooses it
+        models[name] = folder / name
+        neuromotor(
+            "personalize", models["unpersonalized"], data=own, output=models[name], set=in_place, **ONE_CYCLE | options
+        )
     return {name: 1 - evaluate(model, own, window=WINDOW_S)["pooled"]["accuracy"] for name, model in models.items()}
 
 

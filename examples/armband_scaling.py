@@ -31,7 +31,7 @@ def main() -> None:
                 folder, (hold for person in new for hold in holds_3dc(person, cycles_3dc(args.tune)[1][:1], "test"))
             )
             for column, size in enumerate(SIZES):
-                model = train_generic(others[:size], folder / str(size))
+                model = train_generic(others[:size], folder / str(size), personal_center=False)
                 errors[fold, column] = 1 - evaluate(model, folder, window=WINDOW_S)["mean_user"]
     for size, own in zip(SIZES, errors.T, strict=True):
         print(f"{size} people: error {mean_and_range(own)}")

@@ -18,12 +18,13 @@ from transformers import PrinterCallback, Trainer, TrainingArguments, set_seed
 
 import neuromotor
 
-RATE_HZ, DECIMATION, BAND_HZ = 256, 6, (1, 15)
+RATE_HZ, DECIMATION, BAND_HZ = 256, 4, (1, 30)
 EPOCH_SAMPLES = np.arange(51, 128, DECIMATION)  # 200 to 500 ms after the stimulus
 CHANNELS = ["TP9", "AF7", "AF8", "TP10"]
 # The mean over time forgets when a wave came. A kernel as long as the epoch sees its edges, and so keeps the timing.
-MODEL = {"hidden_size": 24, "depth": 1, "glu": 0, "kernel_size": 13, "dropout": 0.1}
-MIXED = 1.3  # spread of the share of another epoch that training adds to each
+MODEL = {"hidden_size": 24, "depth": 1, "glu": 0, "kernel_size": 21, "dropout": 0.1, "channel_dropout": 0.1}
+MIXED = 1.5  # spread of the share of another epoch's background that training adds to each
+TARGET_REPEATS = 5  # one stimulus in six is a target
 
 
 def prepare(path: Path, folder: Path) -> list[dict[str, object]]:
@@ -55,16 +56,20 @@ def train(data: Path, output: Path) -> None:
     config = neuromotor.BrainModuleConfig(num_channels=len(CHANNELS), id2label={0: "other", 1: "target"}, **MODEL)
     model = neuromotor.BrainModuleForSequenceClassification(config)
 
-    def collate(examples: list[dict[str, Any]]) -> Any:
-        batch = extractor.pad(examples)
-        epochs = batch["input_features"]
-        epochs += MIXED * torch.randn(len(epochs), 1, 1) * epochs.roll(1, dims=0)
+    examples = list(neuromotor.prepare_examples(rows, model, extractor))
+    signals, labels = (extractor.pad(examples)[name] for name in ("input_features", "labels"))
+    backgrounds = signals - torch.stack([signals[labels == label].mean(dim=0) for label in (0, 1)])[labels]
+    examples += [example for example in examples if example["labels"]] * (TARGET_REPEATS - 1)
+
+    def collate(some: list[dict[str, Any]]) -> Any:
+        batch, others = extractor.pad(some), torch.randint(len(backgrounds), (len(some),))
+        moved = backgrounds[others].roll(int(torch.randint(-2, 3, ())), dims=1)
+        batch["input_features"] += MIXED * torch.randn(len(some), 1, 1) * moved
         return batch
 
-    recipe = {"num_train_epochs": 50, "per_device_train_batch_size": 64, "learning_rate": 1e-2, "weight_decay": 0.1}
+    recipe = {"num_train_epochs": 150, "per_device_train_batch_size": 64, "learning_rate": 1e-2, "weight_decay": 0.1}
     quiet = {"save_strategy": "no", "disable_tqdm": True, "report_to": "none", "dataloader_pin_memory": False}
     arguments = TrainingArguments(output, lr_scheduler_type="cosine", **recipe, **quiet)
-    examples = neuromotor.prepare_examples(rows, model, extractor)
     trainer = Trainer(model, arguments, data_collator=collate, train_dataset=examples, processing_class=extractor)
     trainer.remove_callback(PrinterCallback)
     trainer.train()

@@ -15,6 +15,7 @@ _EXPORTS = {
     **{f"modeling.modeling_{name}": kind.model_classes for name, kind in _ARCHITECTURES.items()},
     **{f"pipelines.pipeline_{name}": [pipeline] for name, pipeline in _PIPELINES.items()},
     "feature_extraction.feature_extraction_mpf": ["MpfFeatureExtractor"],
+    "feature_extraction.feature_extraction_covariance": ["CovarianceFeatureExtractor"],
     "feature_extraction.feature_extraction_spectrogram": ["SpectrogramFeatureExtractor"],
     "feature_extraction.feature_extraction_signal": [
         "SignalFeatureExtractor",

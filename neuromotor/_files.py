@@ -48,6 +48,13 @@ def check_writable_folder(path: StrPath, overwrite: bool = False) -> None:
         raise FileExistsError(f"{path} exists and is not empty. Choose another folder, or pass --overwrite.")
 
 
+def check_output_spares_inputs(output: StrPath, *inputs: StrPath | None) -> None:
+    """Not even overwriting may replace the folder that holds what is being read."""
+    for path in filter(None, inputs):
+        if os.path.lexists(path) and Path(path).resolve().is_relative_to(Path(output).resolve()):
+            raise ValueError(f"{output} is or holds {path}, which would be lost. Choose another output folder.")
+
+
 @contextmanager
 def atomic_folder(path: StrPath, overwrite: bool = False) -> Iterator[Path]:
     """Yield an empty temporary folder that becomes `path` if the block succeeds."""

@@ -11,7 +11,7 @@ from importlib.machinery import ModuleSpec
 from types import ModuleType
 from typing import Any
 
-from .hub.catalogue import ARCHITECTURES
+from .hub.catalogue import ARCHITECTURES, EXTRACTOR_OF_FEATURES
 from .hub.loading import default_model, locate, package_class
 
 PIPELINES = {
@@ -60,8 +60,8 @@ def _register() -> None:
         auto.AutoFeatureExtractor.register(config, package_class(architecture.extractor), exist_ok=True)
         auto.AutoProcessor.register(config, _ProcessorByHead, exist_ok=True)
     # Auto classes find an extractor by its name among those registered, and a configuration can register only one.
-    rms = package_class("RmsFeatureExtractor")
-    auto.AutoFeatureExtractor.register(rms, rms, exist_ok=True)
+    for extractor in map(package_class, EXTRACTOR_OF_FEATURES.values()):
+        auto.AutoFeatureExtractor.register(extractor, extractor, exist_ok=True)
     # By name too: a tokenizer that is registered for a configuration gives way to a trusted repository's copy.
     tokenizer, processor = package_class("EmgTextTokenizer"), package_class("EmgTextProcessor")
     auto.AutoTokenizer.register(tokenizer, tokenizer, exist_ok=True)

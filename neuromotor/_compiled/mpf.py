@@ -188,8 +188,8 @@ def _logarithms(matrices: Any, vectors: Any, scratch: Any, out: Any) -> None:
 
 
 def supports(plan: MpfPlan) -> bool:
-    """Lanes are consecutive groups, so frames must be too."""
-    return plan.step_groups == 1 and plan.frame_groups <= _TILE
+    """Lanes are consecutive groups, so frames must be too. Covariances are left to torch."""
+    return plan.whitening is None and plan.step_groups == 1 and plan.frame_groups <= _TILE
 
 
 def mpf_frames(signal: np.ndarray, plan: MpfPlan, count: int) -> np.ndarray:

@@ -4,13 +4,22 @@ import argparse
 import json
 import logging
 import math
-import os
 from collections.abc import Callable
 from typing import Any
 
 from ._options import add_recording_options, recording_options
 
-_RECIPE = ("epochs", "batch_size", "learning_rate", "weight_decay", "warmup_epochs", "schedule", "label_smoothing")
+_RECIPE = (
+    "epochs",
+    "batch_size",
+    "learning_rate",
+    "weight_decay",
+    "warmup_epochs",
+    "schedule",
+    "label_smoothing",
+    "mixup",
+    "freeze",
+)
 
 
 def number(kind: type, *, zero: bool = False) -> Callable[[str], Any]:
@@ -70,7 +79,7 @@ def load_data(args: argparse.Namespace, **options: Any) -> Any:
     return data
 
 
-def add_run_options(parser: argparse.ArgumentParser) -> None:
+def add_run_options(parser: argparse.ArgumentParser, validation: float) -> None:
     group = parser.add_argument_group("the run")
     group.add_argument("--epochs", type=number(int))
     group.add_argument("--batch-size", type=number(int), help="over all processes")
@@ -79,6 +88,22 @@ def add_run_options(parser: argparse.ArgumentParser) -> None:
     group.add_argument("--warmup-epochs", type=number(float, zero=True))
     group.add_argument("--schedule", choices=("cosine", "halve", "constant"))
     group.add_argument("--label-smoothing", type=number(float, zero=True), metavar="SHARE", help="for classifiers")
+    group.add_argument(
+        "--mixup",
+        type=number(float, zero=True),
+        metavar="SHARE",
+        help="for classifiers: blend up to this much of another example into each",
+    )
+    group.add_argument(
+        "--freeze", action="append", metavar="LAYER", help="a layer that stays as it is, such as encoder; repeatable"
+    )
+    group.add_argument(
+        "--validation",
+        type=number(float, zero=True),
+        default=validation,
+        metavar="SHARE",
+        help=f"held out if the data has no validation split (default: {validation}); 0 keeps the last epoch",
+    )
     group.add_argument(
         "--patience", type=number(int), metavar="EPOCHS", help="stop after this long without improvement"
     )
@@ -101,15 +126,8 @@ def add_run_options(parser: argparse.ArgumentParser) -> None:
 def run_options(args: argparse.Namespace) -> dict[str, Any]:
     return {
         "recipe": {name: getattr(args, name) for name in _RECIPE if getattr(args, name) is not None},
+        "validation_share": args.validation,
         "cache": not args.no_cache,
         "mixed_precision": not args.float32,
         **{name: getattr(args, name) for name in ("patience", "seed", "workers")},
     }
-
-
-def check_output_spares_inputs(output: str, *inputs: str | None) -> None:
-    """Not even --overwrite may replace the folder that holds what is being read."""
-    target = os.path.realpath(output)
-    for path in filter(None, inputs):
-        if os.path.lexists(path) and os.path.commonpath([target, os.path.realpath(path)]) == target:
-            raise ValueError(f"{output} is or holds {path}, which would be lost. Choose another --output.")

@@ -2,8 +2,8 @@
 
 import argparse
 
-from .._files import atomic_folder, check_writable_folder
-from ._data_options import add_data_options, check_output_spares_inputs, load_data, number
+from .._files import atomic_folder, check_output_spares_inputs, check_writable_folder
+from ._data_options import add_data_options, load_data, number
 from ._pipeline_options import add_pipeline_options, open_pipeline
 
 

@@ -3,7 +3,8 @@
 import argparse
 from pathlib import Path
 
-from ._data_options import add_data_options, add_run_options, check_output_spares_inputs, load_data, number, run_options
+from .._files import check_output_spares_inputs
+from ._data_options import add_data_options, add_run_options, load_data, number, run_options
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -21,7 +22,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="set the learning rate by the paper's rule, for a model trained on N people (Meta's weights: 100)",
     )
     add_data_options(parser)
-    add_run_options(parser)
+    add_run_options(parser, validation=0.15)
 
 
 def run(args: argparse.Namespace) -> None:

@@ -2,7 +2,8 @@
 
 import argparse
 
-from ._data_options import add_data_options, add_run_options, check_output_spares_inputs, load_data, number, run_options
+from .._files import check_output_spares_inputs
+from ._data_options import add_data_options, add_run_options, load_data, number, run_options
 
 _JOINED_PROMPTS_S = 16  # as the released handwriting model was trained
 
@@ -23,15 +24,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--join", type=number(float), metavar="SECONDS", help="join consecutive prompts until they last this long"
     )
-    parser.add_argument(
-        "--validation",
-        type=number(float, zero=True),
-        default=0.1,
-        metavar="SHARE",
-        help="held out if the data has no validation split (default: 0.1); 0 keeps the last epoch, unvalidated",
-    )
     add_data_options(parser)
-    add_run_options(parser)
+    add_run_options(parser, validation=0.1)
 
 
 def run(args: argparse.Namespace) -> None:
@@ -45,5 +39,4 @@ def run(args: argparse.Namespace) -> None:
     workspace = Workspace(args.output, args.resume, args.overwrite)
     splits = load_data(args, join=args.join or (_JOINED_PROMPTS_S if args.data == "handwriting" else None))
     fitting = {"size": args.size, "new_head": args.new_head, "stride": args.stride, "settings": dict(args.set)}
-    options = {"checkpoint": args.checkpoint, "validation_share": args.validation, "fitting": fitting}
-    train(entry.name, splits, workspace, **options, **run_options(args))
+    train(entry.name, splits, workspace, checkpoint=args.checkpoint, fitting=fitting, **run_options(args))

@@ -11,7 +11,7 @@ class MetaNeuromotorWristConfig(MpfConfig):
     """The wrist-velocity model of Kaifosh et al. (2025). The defaults are the released checkpoint's.
 
     Args:
-        features: "mpf", or "rms" for the paper's comparison, which used `invariance_hidden_dims=[600]`.
+        features: It also takes "rms", for the paper's comparison, which used `invariance_hidden_dims=[600]`.
         hidden_size: Width of the LSTM.
         num_hidden_layers: Its layers. With 0 the head reads the rotation-invariant layers, and `hidden_size` is their
             width; on minutes of data that classifies better.
@@ -34,7 +34,8 @@ class MetaNeuromotorWristConfig(MpfConfig):
         "num_hidden_layers": 1,
     }
 
-    features: str = "mpf"
+    _feature_kinds: ClassVar[tuple[str, ...]] = ("mpf", "covariance", "rms")
+
     hidden_size: int = 512
     num_hidden_layers: int = 2
     dropout: float = 0.0
@@ -60,7 +61,6 @@ class MetaNeuromotorWristConfig(MpfConfig):
         super()._check()
         self._check_counts("hidden_size")
         self._check_counts("num_hidden_layers", least=0)
-        self._check_choice("features", "mpf", "rms")
         self._check_choice("predicts", "change", "value")
         if self.features == "rms" and "F" in self.mask_dims:
             raise ValueError('RMS features have no bands to mask. Leave "F" out of `mask_dims`.')

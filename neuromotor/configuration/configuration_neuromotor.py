@@ -121,6 +121,7 @@ class MpfConfig(EmgConfig):
     """Base of the models that read MPF matrices, (frames, bands, channels, channels).
 
     Args:
+        features: "mpf", or "covariance" for `CovarianceFeatureExtractor`'s.
         num_bands: Frequency bands of the feature extractor.
         num_adjacent_cov: Matrix entries are used up to this distance around the ring.
         invariance_hidden_dims: Widths of the rotation-invariant layers.
@@ -131,8 +132,13 @@ class MpfConfig(EmgConfig):
         mask_max_lengths: Each mask on that axis is shorter than this.
         mask_value: What masked entries become.
         gain_jitter: In training, each example is made louder or softer; this is the spread of the gain's logarithm.
-        channel_jitter: The same for each channel alone. Of MPF matrices, only the diagonals change.
+        channel_jitter: The same for each channel alone. Of matrices, only the diagonals change.
+        scale_jitter: The same for a factor on all features, which moves centered ones to or from their center.
+        feature_noise: In training, noise of this spread is added to every feature.
+        mirror: In training, half the examples have their ring of electrodes reversed.
     """
+
+    _feature_kinds: ClassVar[tuple[str, ...]] = ("mpf", "covariance")
 
     num_bands: int = 6
     num_adjacent_cov: int = 3
@@ -145,11 +151,16 @@ class MpfConfig(EmgConfig):
     mask_value: float = 0.0
     gain_jitter: float = 0.0
     channel_jitter: float = 0.0
+    features: str = "mpf"
+    scale_jitter: float = 0.0
+    feature_noise: float = 0.0
+    mirror: bool = False
 
     def _check(self) -> None:
         super()._check()
         self._check_counts("num_bands", "invariance_hidden_dims")
         self._check_counts("num_adjacent_cov", least=0)
+        self._check_choice("features", *self._feature_kinds)
         if not self.invariance_offsets:
             raise ValueError("`invariance_offsets` needs at least one offset; [0] turns the averaging off.")
         if set(self.mask_dims) - set("TFC"):

@@ -210,7 +210,8 @@ def frame_figure(trial: Trial, moment: float) -> dict[str, Any]:
     """What the model gets at one moment: a matrix for each band, or each wristband's spectra."""
     extractor, frame = trial.model.pipe.feature_extractor, frame_at(trial, moment)[:_MOST_MATRICES]
     if matrices := feature_kind(extractor) == "mpf":
-        names, title = _band_names(extractor), f"<b>MPF matrices at {moment:.2f} s</b> · channel by channel"
+        kind = "Covariance" if hasattr(extractor, "personal_center") else "MPF"
+        names, title = _band_names(extractor), f"<b>{kind} matrices at {moment:.2f} s</b> · channel by channel"
     else:
         names, title = _ring_names(len(frame)), f"<b>Spectra at {moment:.2f} s</b> · electrode by frequency"
     data, layout = [], new_layout(190)

@@ -101,12 +101,13 @@ class MpfFeatureExtractor(BiosignalFeatureExtractor):
         return _plan(self.sampling_rate, self.n_fft, self.fft_stride, self.window_length, self.stride, bands)
 
     def _frames(self, signal: np.ndarray, device: torch.device) -> np.ndarray:
-        frames = self._matrices(signal, device)
-        if self.center is not None:
-            frames -= np.asarray(self.center, dtype=np.float32)
+        frames = self._centered(self._matrices(signal, device))
         if self.off_diagonal_gain != 1:
             frames *= np.where(np.eye(self.num_channels), 1, self.off_diagonal_gain).astype(np.float32)
         return frames
+
+    def _centered(self, frames: np.ndarray) -> np.ndarray:
+        return frames if self.center is None else frames - np.asarray(self.center, dtype=np.float32)
 
     def _matrices(self, signal: np.ndarray, device: torch.device) -> np.ndarray:
         plan, count = self._plan(), self._frame_count(len(signal))

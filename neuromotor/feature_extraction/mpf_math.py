@@ -24,6 +24,7 @@ class MpfPlan(NamedTuple):
     frame_groups: int  # groups in a frame
     step_groups: int  # groups from one frame to the next
     band_weights: np.ndarray  # (bands, bins)
+    whitening: np.ndarray | None = None  # (bands, channels, channels); asks for covariances, turned by it
 
 
 @lru_cache(maxsize=8)
@@ -43,9 +44,13 @@ def _band_matrices(signal: Tensor, plan: MpfPlan) -> Tensor:
     # With z = a + ib, (a + b)a' + (b - a)b' is the sum of the symmetric real part of z z^H and its antisymmetric
     # imaginary part. Squared and added to its transpose, that gives twice the squared magnitude from one real product.
     sums = torch.cat([real + imaginary, imaginary - real], dim=2).mT @ torch.cat([real, imaginary], dim=2)
-    frames = sums.unfold(1, plan.frame_groups, plan.step_groups).sum(dim=-1).square_()
+    frames = sums.unfold(1, plan.frame_groups, plan.step_groups).sum(dim=-1)
+    frames = frames.square_() if plan.whitening is None else frames * (plan.frame_groups * plan.group)
     weights = torch.from_numpy(plan.band_weights).to(signal.device)
     matrices = (weights @ frames.flatten(1)).view(len(weights), -1, channels, channels).transpose(0, 1)
+    if plan.whitening is not None:
+        whitening = torch.from_numpy(plan.whitening).to(signal.device)
+        matrices = whitening @ matrices @ whitening
     return (matrices + matrices.mT) / 2
 
 

@@ -1,6 +1,6 @@
 """The zoo. Registration, the command line, the cards and the explorer all read it. It imports nothing heavy."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -10,6 +10,14 @@ TEXT, GESTURES, REGRESSION, CLASSIFICATION = (
     "emg-regression",
     "biosignal-classification",
 )
+
+
+# For a configuration's `features`.
+EXTRACTOR_OF_FEATURES = {
+    "mpf": "MpfFeatureExtractor",
+    "covariance": "CovarianceFeatureExtractor",
+    "rms": "RmsFeatureExtractor",
+}
 
 
 @dataclass(frozen=True)
@@ -26,6 +34,8 @@ class Recipe:
     max_grad_norm: float = 0.0  # 0 for no clipping
     accumulation: int = 1
     label_smoothing: float = 0.0  # for classifiers
+    mixup: float = 0.0  # likewise: the largest share of another example that is blended into each
+    freeze: Sequence[str] = ()  # layers that do not learn
 
 
 @dataclass(frozen=True)

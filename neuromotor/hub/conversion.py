@@ -12,7 +12,7 @@ from typing import Any
 import torch
 from torch import Tensor
 
-from .._files import StrPath, atomic_folder, check_writable_folder
+from .._files import StrPath, atomic_folder, check_output_spares_inputs, check_writable_folder
 from .braindecode_settings import braindecode_settings
 from .catalogue import ARCHITECTURES, ENTRIES, Architecture, Entry
 from .constants import check_constants, is_constant
@@ -42,8 +42,7 @@ def convert(source: StrPath, output: StrPath, *, overwrite: bool = False) -> Pat
     """
     path, folder = Path(source).expanduser(), Path(output).expanduser()
     check_writable_folder(folder, overwrite)
-    if path.resolve().is_relative_to(folder.resolve()):
-        raise ValueError(f"Writing {output} would replace the source. Name another folder.")
+    check_output_spares_inputs(folder, path)
     write_converted(read_source(path), folder, overwrite)
     return folder
 

@@ -24,6 +24,7 @@ _LATER_CHUNKS = (1, 1, 2.3, 1, 17.5, 1.5, 40, 1)  # in outputs; fractions leave 
 _CONDITIONING = "unit scaling, the high-pass filter, resampling and the context of zeros"
 _FEATURE_STEPS = {
     "MpfFeatureExtractor": "the MPF features (Fourier transform, cross-spectra, matrix logarithm)",
+    "CovarianceFeatureExtractor": "the covariance features (Fourier transform, cross-spectra, matrix logarithm)",
     "SpectrogramFeatureExtractor": "the log-spectrogram",
     "RmsFeatureExtractor": "the RMS of each window",
 }

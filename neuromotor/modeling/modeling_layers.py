@@ -110,7 +110,7 @@ def _matrix_entries(config: Any) -> np.ndarray:
 
 
 class MpfEmbedding(RotationInvariantMlp):
-    """From MPF matrices, or one RMS value a channel, to vectors. In training it rotates and masks them first."""
+    """From matrices, or one RMS value a channel, to vectors. In training it augments them first."""
 
     def __init__(self, config: Any) -> None:
         matrices = len(config.feature_shape) > 1
@@ -125,11 +125,18 @@ class MpfEmbedding(RotationInvariantMlp):
     def _augment(self, x: Tensor, lengths: Tensor | None) -> Tensor:
         config = self.config
         x = rotate_randomly(x, config.max_rotation, self.ring_dims)
+        each = (len(x),) + (1,) * (x.ndim - 1)
+        if config.mirror:
+            x = torch.where(torch.rand(each, device=x.device) < 0.5, x.flip(self.ring_dims), x)
+        if config.scale_jitter:
+            x = x * x.new_empty(each).normal_(0, abs(config.scale_jitter)).exp()
         if config.gain_jitter or config.channel_jitter:
             draws = torch.randn(len(x), 1, 1 + config.num_channels, dtype=x.dtype, device=x.device)
             logs = config.gain_jitter * draws[..., :1] + config.channel_jitter * draws[..., 1:]
-            # An MPF matrix goes with the fourth power of the signal.
-            x = x + torch.diag_embed(4 * logs)[:, None] if x.ndim == 5 else x * logs.exp()
+            power = 4 if config.features == "mpf" else 2  # of the signal, that a matrix goes with
+            x = x + torch.diag_embed(power * logs)[:, None] if x.ndim == 5 else x * logs.exp()
+        if config.feature_noise:
+            x = x + config.feature_noise * torch.randn_like(x)
         for axis, most, limit in zip(
             config.mask_dims, config.mask_max_num_masks, config.mask_max_lengths, strict=False
         ):

@@ -13,6 +13,7 @@ from ..data.prepared import read_index
 from ..data.signal_column import Signal, signal_keys
 from ..data.sources import Source
 from ..feature_extraction.feature_stream import FeatureStream
+from .centering import user_extractors
 from .columns import COLUMN_OF_TASK, check_labels_fit, count_unknown, facts, subject_id, warn_of_unknown
 from .feature_cache import FeatureCache, settings_key
 from .targets import gesture_targets, regression_targets
@@ -23,7 +24,9 @@ _MEMORY_BYTES = 1 << 29  # of examples stay in memory too: a short one costs mor
 class Examples(torch.utils.data.Dataset):
     """See `prepare_examples`. `left_out` counts the rows that cannot be learned from, by reason."""
 
-    def __init__(self, dataset: Any, model: Any, extractor: Any, tokenizer: Any, cache: bool) -> None:
+    def __init__(
+        self, dataset: Any, model: Any, extractor: Any, tokenizer: Any, cache: bool, of_users: dict[Any, Any]
+    ) -> None:
         check_labels_fit(dataset, model)
         self._column = COLUMN_OF_TASK[model._pipeline_task]
         if self._column == "text" and tokenizer is None:
@@ -32,10 +35,12 @@ class Examples(torch.utils.data.Dataset):
         self._tokenizer: Any = tokenizer if self._column == "text" else None
         dataset = dataset.with_format(None)
         self._arrays = {name: dataset.select_columns(name) for name in ("signal", "target") if name in dataset.features}
-        self._saved = dataset.select_columns("input_features") if _has_features_of(dataset, extractor) else None
+        saved = not of_users and _has_features_of(dataset, extractor)
+        self._saved, self._of_users = dataset.select_columns("input_features") if saved else None, of_users
         self._rows, self._keys = facts(dataset), signal_keys(dataset)
         # The signal itself is as quick to read where it lies.
-        self._cache = FeatureCache(extractor) if cache and extractor.frame_length > 1 else None
+        cached = [extractor, *of_users.values()] if cache and extractor.frame_length > 1 else []
+        self._caches = {one: FeatureCache(one) for one in cached}
         self._remembered: dict[int, dict[str, Any]] = {}
         self._classes = {name: index for index, name in self._config.id2label.items()}
         self._room = _MEMORY_BYTES if cache else 0
@@ -64,26 +69,27 @@ class Examples(torch.utils.data.Dataset):
         return hashlib.sha256(repr((self._keys, self._rows)).encode()).hexdigest()[:16]
 
     def _stream(self, row: dict[str, Any]) -> FeatureStream:
-        stream = FeatureStream(self._extractor, row["sampling_rate"], row["unit"])
+        stream = FeatureStream(self._of_users.get(row.get("user"), self._extractor), row["sampling_rate"], row["unit"])
         stream.add_context(row["context"], pad=self._column == "text")
         return stream
 
     def _features(self, index: int) -> np.ndarray:
         row = self._rows[index]
+        stream = self._stream(row)
 
         def compute() -> np.ndarray:
             try:
-                frames = list(self._stream(row).blocks(self._arrays["signal"][index]["signal"]))
+                frames = list(stream.blocks(self._arrays["signal"][index]["signal"]))
             except ValueError as error:
                 raise ValueError(f"{row['recording']}: {error}") from error
             return self._extractor._whole(np.concatenate(frames))
 
-        if self._saved is not None and self._stream(row).is_unchanged:
+        if self._saved is not None and stream.is_unchanged:
             return np.asarray(self._saved[index]["input_features"], dtype=np.float32)
-        if self._cache is None:
+        if not self._caches:
             return compute()
         key = f"{self._keys[index]} {row['sampling_rate']} {row['unit']} {row['context']} {self._column == 'text'}"
-        return self._cache.get(key, compute)
+        return self._caches[stream.extractor].get(key, compute)
 
     def _ids(self, text: str) -> list[int]:
         return self._tokenizer.convert_tokens_to_ids(self._tokenizer.tokenize(text))
@@ -132,13 +138,18 @@ def prepare_examples(
     """
     if not hasattr(dataset, "select") or not len(dataset):
         raise ValueError('Give one split with rows, not streaming: load_dataset(..., split="train").')
-    examples = Examples(dataset, model, extractor, tokenizer, cache)
-    faults = "; ".join(f"{count} of {len(dataset)} rows {reason}" for reason, count in examples.left_out.items())
+    return checked(Examples(dataset, model, extractor, tokenizer, cache, user_extractors(extractor, dataset)))
+
+
+def checked(examples: Examples) -> Examples:
+    """Say what cannot be learned from."""
+    rows = len(examples) + sum(examples.left_out.values())
+    faults = "; ".join(f"{count} of {rows} rows {reason}" for reason, count in examples.left_out.items())
     if not len(examples):
         raise ValueError(
             f"No row can be used: {faults}. Check the labels, the windows' length and the model's strides."
         )
     warn_of_unknown(examples.unknown, "They are not learned.")
     if faults:
-        warnings.warn(f"{faults}. They are left out.", stacklevel=2)
+        warnings.warn(f"{faults}. They are left out.", stacklevel=3)
     return examples

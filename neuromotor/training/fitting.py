@@ -8,8 +8,9 @@ from typing import Any
 
 import torch
 
-from ..hub.catalogue import GESTURES, TEXT, Architecture
+from ..hub.catalogue import EXTRACTOR_OF_FEATURES, GESTURES, TEXT, Architecture
 from ..hub.loading import Parts, new_tokenizer, package_class
+from .centering import centered_on
 from .columns import COLUMN_OF_TASK, TASK_OF_COLUMN
 from .data_summary import DataSummary
 from .fitting_labels import covers, label_settings, own_tokenizer, subject_settings
@@ -33,7 +34,7 @@ def _model_class(architecture: Architecture, column: str) -> Any:
 def _extractor_class(architecture: Architecture, base: Parts | None, settings: dict[str, Any]) -> Any:
     if base and "features" not in settings:
         return type(base.extractor)
-    return package_class("RmsFeatureExtractor" if settings.get("features") == "rms" else architecture.extractor)
+    return package_class(EXTRACTOR_OF_FEATURES.get(settings.get("features", ""), architecture.extractor))
 
 
 def _split_settings(settings: dict[str, Any], config_class: Any, extractor_class: Any) -> list[dict[str, Any]]:
@@ -158,6 +159,8 @@ def fit_to_data(
         raise ValueError(
             f"A value of {', '.join(settings)} is of the wrong kind ({error}). --set takes JSON."
         ) from error
+    if base and "center" not in settings:
+        parts = parts._replace(extractor=centered_on(parts.extractor, dataset))
     _say(parts, data, small)
     return parts
 

@@ -8,11 +8,13 @@ from typing import Any
 import numpy as np
 
 from ..hub.catalogue import CLASSIFICATION, Architecture
-from .data_summary import DataSummary
+from .centering import mean_frame
+from .data_summary import DataSummary, sampled_frames
 
 _RELEASED_RATE_HZ = 2000
 _RELEASED_LEVEL = 26.0  # standard deviation of the signal in Meta's releases
-_OFF_DIAGONAL_GAIN = 4.0  # chosen on held-out training cycles of the 3DC recordings
+# Chosen on held-out training cycles of the 3DC recordings.
+_OFF_DIAGONAL_GAINS = {"MpfFeatureExtractor": 4.0, "CovarianceFeatureExtractor": 2.0}
 _LOOKAHEAD_S = 0.487  # the released handwriting model's
 
 
@@ -37,11 +39,11 @@ def _levels(extractor: Any, data: DataSummary) -> dict[str, Any]:
     if hasattr(extractor, "num_wristbands"):  # BatchNorm follows
         return {}
     if hasattr(extractor, "robust_scaling"):
-        return {"scale": extractor._typical_spread(data.frames(extractor))}
-    frames = np.concatenate(data.frames(extractor))
+        return {"scale": extractor._typical_spread(sampled_frames(extractor, data.sample))}
     if hasattr(extractor, "center"):
-        mean = frames.mean(axis=0, dtype=np.float64) / np.where(np.eye(data.channels), 1, extractor.off_diagonal_gain)
-        return {"center": mean.round(3), "off_diagonal_gain": _OFF_DIAGONAL_GAIN}
+        gain = _OFF_DIAGONAL_GAINS[type(extractor).__name__]
+        return {"center": mean_frame(extractor, data.sample), "off_diagonal_gain": gain}
+    frames = np.concatenate(sampled_frames(extractor, data.sample))
     level = np.median(np.sqrt(np.square(frames, dtype=np.float64).mean(axis=0))) or 1.0
     return {"gain": float(f"{(_RELEASED_LEVEL if extractor.frame_length == 1 else 1.0) / level:.3g}")}
 

@@ -18,22 +18,22 @@ from ..hub.catalogue import ARCHITECTURES, CLASSIFICATION, Recipe
 from ..hub.loading import Parts, load_parts
 from ..hub.repository import derive_provenance, read_provenance, write_repository
 from . import processes
+from .centering import centered_on
 from .columns import check_labels_fit, facts
 from .evaluation import evaluate
-from .examples import prepare_examples
 from .report import as_json
 from .running import run_trainer
 from .scoring import error
 from .splitting import budget, hold_out, row_minutes
-from .training import changed_recipe, data_origin, say_recipe
-from .weights import plain_weights
+from .training import changed_recipe, data_origin, say_recipe, training_examples
+from .weights import hold_statistics, layers_named, plain_weights
 from .workspace import Workspace
 
 logger = logging.getLogger(__name__)
 RELEASE_PARTICIPANTS = 100  # in each of Meta's public sets
 _EPOCHS, _BATCH, _PATIENCE = 300, 256, 20  # the first two are the paper's
 _LONG_ROWS_AT_ONCE = 16  # a batch of prompts is accumulated, to fit in memory
-_TEST_SHARE, _VALIDATION_SHARE = 0.2, 0.15
+_TEST_SHARE = 0.2
 _FINE_TUNING_SHARE = 0.5  # of the architecture's own learning rate, for weights that the paper's rule is not about
 _LORA_FACTOR = 10  # an adapter starts at zero and has few weights
 
@@ -68,16 +68,18 @@ def _starting_point(model: StrPath, settings: Mapping[str, Any]) -> Parts:
     return loaded._replace(model=base.eval())
 
 
-def _with_adapter(model: Any, rank: int) -> Any:
+def _with_adapter(model: Any, rank: int, recipe: Recipe) -> Any:
     """A copy of `model` in which only low-rank additions to the linear layers and full convolutions learn."""
     peft = require("peft", "lora", "Training a LoRA adapter")
     model = deepcopy(model)
-    targets = []
+    targets, frozen = [], layers_named(model, recipe.freeze)
     for name, module in model.named_modules():
         if isinstance(module, nn.Linear) or (isinstance(module, nn.Conv1d) and module.groups == 1):
-            targets.append(name)
+            targets += [] if module in frozen else [name]
         elif isinstance(module, nn.BatchNorm1d):  # its statistics are not part of an adapter, so they must not move
-            module.register_forward_pre_hook(lambda norm, _: setattr(norm, "training", False))
+            hold_statistics(module)
+    if not targets:
+        raise ValueError("--freeze leaves no layer for an adapter.")
     adapted = peft.get_peft_model(model, peft.LoraConfig(r=rank, lora_alpha=rank, target_modules=targets))
     logger.info("The adapter has %s weights.", f"{adapted.get_nb_trainable_parameters()[0]:,}")
     return adapted
@@ -97,7 +99,9 @@ def _error_on(parts: Parts, dataset: Any) -> tuple[str, float]:
     return error(evaluate(pipeline(model._pipeline_task, model=model, **others), dataset)["pooled"])
 
 
-def _split(splits: Mapping[str, Any], minutes: float | None, stride: float | None, seed: int) -> tuple[Any, Any, Any]:
+def _split(
+    splits: Mapping[str, Any], minutes: float | None, stride: float | None, share: float, seed: int
+) -> tuple[Any, Any, Any]:
     """Training, validation and test rows. Only the first depend on the budget."""
     pool = splits["train"] if "train" in splits else next(iter(splits.values()))
     if len(users := {row["user"] for row in facts(pool)}) > 1:
@@ -107,9 +111,11 @@ def _split(splits: Mapping[str, Any], minutes: float | None, stride: float | Non
     test, validation = (splits.get(name) if "train" in splits else None for name in ("test", "validation"))
     if test is None:
         pool, test = hold_out(pool, _TEST_SHARE, seed)
-    if validation is None:
-        pool, validation = hold_out(pool, _VALIDATION_SHARE, seed)
-    available = row_minutes(pool, stride).sum()
+    if not share:
+        validation = None
+    elif validation is None:
+        pool, validation = hold_out(pool, share, seed)
+    available = row_minutes(facts(pool), stride).sum()
     if minutes is not None and minutes > available:
         warnings.warn(
             f"After holding rows out there are {available:.2f} minutes, not {minutes:g}. All are used.", stacklevel=3
@@ -124,6 +130,7 @@ def personalize(
     *,
     minutes: float | None = None,
     stride: float | None = None,
+    validation_share: float,
     lora_rank: int | None = None,
     participants: int | None = None,
     settings: Mapping[str, Any],
@@ -136,24 +143,23 @@ def personalize(
     """Fine-tune on one person's rows, and return the error `before` and `after` on rows that training never saw."""
     parts = _starting_point(model, settings)
     check_labels_fit(next(iter(splits.values())), parts.model)
-    training, validation, test = _split(splits, minutes, stride, seed)
-    used = float(row_minutes(training, stride).sum())
+    training, validation, test = _split(splits, minutes, stride, validation_share, seed)
+    used = float(row_minutes(facts(training), stride).sum())
     logger.info(
         "Rows: %d to train on (%.2f minutes), %d to stop early, %d to test.",
         len(training),
         used,
-        len(validation),
+        0 if validation is None else len(validation),
         len(test),
     )
-    examples = [prepare_examples(rows, *parts, cache=cache) for rows in (training, validation)]
+    generic, parts = parts, parts._replace(extractor=centered_on(parts.extractor, training))
+    examples = training_examples(parts, training, validation, cache)
     chosen = _recipe(parts, read_provenance(model).source is not None, participants, lora_rank is not None, recipe)
-    name, before = _error_on(parts, test)
+    name, before = _error_on(generic, test)
     say_recipe(chosen)
     set_seed(seed)
-    tuned = parts if lora_rank is None else parts._replace(model=_with_adapter(parts.model, lora_rank))
-    run_trainer(
-        tuned, examples[0], examples[1], chosen, workspace, seed=seed, patience=patience or _PATIENCE, **running
-    )
+    tuned = parts if lora_rank is None else parts._replace(model=_with_adapter(parts.model, lora_rank, chosen))
+    run_trainer(tuned, *examples, chosen, workspace, seed=seed, patience=patience or _PATIENCE, **running)
     after = _error_on(tuned, test)[1]
 
     better = math.isfinite(after) and after < before

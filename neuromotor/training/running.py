@@ -14,8 +14,10 @@ from ..hub.catalogue import CLASSIFICATION, Recipe
 from ..hub.loading import Parts, without_progress_bars
 from . import processes
 from .examples import Examples
+from .mixup import mixed_loss
 from .scoring import error
 from .validation import Validation
+from .weights import freeze
 from .workspace import Workspace
 
 logger = logging.getLogger(__name__)
@@ -42,6 +44,11 @@ class _RecipeTrainer(Trainer):
             optimizer or self.optimizer, lambda step: learning_rate_share(self.recipe, step * epochs_a_step)
         )
         return self.lr_scheduler
+
+    def compute_loss(self, model: Any, inputs: Any, *args: Any, **kwargs: Any) -> Any:
+        if self.recipe.mixup and model.training:
+            return mixed_loss(model, inputs, self.recipe.mixup, self.recipe.label_smoothing)
+        return super().compute_loss(model, inputs, *args, **kwargs)
 
 
 class _Progress(TrainerCallback):
@@ -88,8 +95,10 @@ def run_trainer(
 ) -> dict[str, Any]:
     """Train `parts.model` in place, leaving it at its best checkpoint. Returns that checkpoint's validation scores."""
     model, extractor, tokenizer = parts
-    if recipe.label_smoothing and not (model._pipeline_task == CLASSIFICATION and recipe.label_smoothing < 1):
-        raise ValueError("--label-smoothing is a share below 1, and is for classifiers.")
+    for flag, share in (("--label-smoothing", recipe.label_smoothing), ("--mixup", recipe.mixup)):
+        if share and not (model._pipeline_task == CLASSIFICATION and share < 1):
+            raise ValueError(f"{flag} is a share below 1, and is for classifiers.")
+    freeze(model, recipe.freeze)
     settings = {name: value for name, value in model.config.to_dict().items() if name != "transformers_version"}
     described = {"recipe": asdict(recipe), "seed": seed, "patience": patience, "configuration": settings}
     checkpoint = workspace.begin(described | {"features": extractor.to_dict(), "data": training.fingerprint()})

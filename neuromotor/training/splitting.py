@@ -34,9 +34,9 @@ def hold_out(dataset: Any, share: float, seed: int) -> tuple[Any, Any]:
     return dataset.select([i for i in range(len(rows)) if i not in chosen]), dataset.select(sorted(chosen))
 
 
-def row_minutes(dataset: Any, stride: float | None) -> np.ndarray:
+def row_minutes(rows: list[dict[str, Any]], stride: float | None) -> np.ndarray:
     """The labelled signal that each row adds; overlapping windows add only their stride."""
-    return np.minimum([row["duration"] for row in facts(dataset)], stride or np.inf) / 60
+    return np.minimum([row["duration"] for row in rows], stride or np.inf) / 60
 
 
 def budget(dataset: Any, minutes: float, stride: float | None, seed: int) -> Any:
@@ -49,5 +49,5 @@ def budget(dataset: Any, minutes: float, stride: float | None, seed: int) -> Any
     # Classes take turns, in proportion to their sizes, so that a small budget has them all.
     place = {index: rank / len(own) for own in members.values() for rank, index in enumerate(own)}
     order = np.array(sorted(order.tolist(), key=place.__getitem__))
-    count = np.searchsorted(np.cumsum(row_minutes(dataset, stride)[order]), minutes - 1e-9) + 1
+    count = np.searchsorted(np.cumsum(row_minutes(rows, stride)[order]), minutes - 1e-9) + 1
     return dataset.select(np.sort(order[:count]).tolist())

@@ -9,10 +9,11 @@ from transformers import set_seed
 
 from .._files import StrPath
 from ..hub.catalogue import ARCHITECTURES, ENTRIES, Recipe
-from ..hub.loading import load_parts
+from ..hub.loading import Parts, load_parts
 from ..hub.repository import derive_provenance, write_repository
 from . import processes
-from .examples import prepare_examples
+from .centering import user_extractors
+from .examples import Examples, checked
 from .fitting import fit_to_data
 from .running import run_trainer
 from .scoring import error
@@ -60,6 +61,12 @@ def say_recipe(recipe: Recipe) -> None:
     )
 
 
+def training_examples(parts: Parts, training: Any, validation: Any, cache: bool) -> tuple[Examples, Examples | None]:
+    own = user_extractors(parts.extractor, training, *([] if validation is None else [validation]))
+    examples = checked(Examples(training, *parts, cache, own))
+    return examples, None if validation is None else checked(Examples(validation, *parts, cache, own))
+
+
 def train(
     entry: str,
     splits: Mapping[str, Any],
@@ -67,7 +74,7 @@ def train(
     *,
     checkpoint: StrPath | None = None,
     recipe: Mapping[str, Any],
-    validation_share: float = 0.1,
+    validation_share: float,
     fitting: Mapping[str, Any],
     cache: bool = True,
     seed: int = 0,
@@ -87,8 +94,7 @@ def train(
     if validation is None and validation_share:
         training, validation = hold_out(training, validation_share, seed)
         logger.info("There is no validation split, so %d training rows are held out.", len(validation))
-    examples = prepare_examples(training, *parts, cache=cache)
-    held_out = None if validation is None else prepare_examples(validation, *parts, cache=cache)
+    examples, held_out = training_examples(parts, training, validation, cache)
     chosen = changed_recipe(architecture.recipe, recipe)
     say_recipe(chosen)
     scores = run_trainer(parts, examples, held_out, chosen, workspace, seed=seed, **running)

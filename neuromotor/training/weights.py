@@ -1,7 +1,10 @@
-"""Starting from a saved model's weights."""
+"""Starting from a saved model's weights, and keeping some as they are."""
 
 import logging
+from collections.abc import Sequence
 from typing import Any
+
+from torch import nn
 
 logger = logging.getLogger(__name__)
 
@@ -22,3 +25,25 @@ def inherit(model: Any, base: Any, new_head: bool) -> None:
     model.load_state_dict(usable, strict=False)
     if fresh := sorted({name.rpartition(".")[0] for name in own if name not in usable}):
         logger.info("Starting afresh: %s.", ", ".join(fresh[:6]) + (f" and {len(fresh) - 6} more" * (len(fresh) > 6)))
+
+
+def layers_named(model: Any, names: Sequence[str]) -> set[nn.Module]:
+    """These layers, and all that they hold."""
+    layers = dict((model.get_base_model() if hasattr(model, "get_base_model") else model).named_modules())
+    if unknown := [name for name in names if name not in layers]:
+        known = [name for name, layer in layers.items() if name and name.count(".") < 2 and list(layer.parameters())]
+        raise ValueError(f"The model has no layer {', '.join(unknown)}. It has {', '.join(known)}, and their parts.")
+    return {inner for name in names for inner in layers[name].modules()}
+
+
+def hold_statistics(norm: nn.BatchNorm1d) -> None:
+    norm.register_forward_pre_hook(lambda own, _: setattr(own, "training", False))
+
+
+def freeze(model: Any, names: Sequence[str]) -> None:
+    for layer in layers_named(model, names):
+        layer.requires_grad_(False)
+        if isinstance(layer, nn.BatchNorm1d):
+            hold_statistics(layer)
+    if not any(weight.requires_grad for weight in model.parameters()):
+        raise ValueError("--freeze leaves nothing to train.")

@@ -16,6 +16,13 @@ _FORMAT_VERSION = 1
 _RUN_FILE = "run.json"
 
 
+def _agrees(now: Any, earlier: Any) -> bool:
+    """A setting that the earlier run does not name came with a later release, so its command cannot have set it."""
+    if isinstance(now, dict) and isinstance(earlier, dict):
+        return all(now.get(name) == value for name, value in earlier.items())
+    return now == earlier
+
+
 class Workspace:
     """The folder beside the output that holds checkpoints until a run is finished."""
 
@@ -50,7 +57,7 @@ class Workspace:
         checkpoint = self._checkpoint() if self._resume else None
         if self._resume and any(self.folder.glob("checkpoint-*")):
             earlier = json.loads((self.folder / _RUN_FILE).read_text())
-            if changed := [name for name in run if run[name] != earlier.get(name)]:
+            if changed := [name for name in run if not _agrees(run[name], earlier.get(name))]:
                 raise ValueError(
                     f"The run in {self.folder} differs in its {', '.join(changed)}. Resume with the same command."
                 )

@@ -272,7 +272,7 @@ def test_the_output_replaces_nothing_unasked_and_never_the_source(tmp_path):
         convert(SMALL["discrete_gestures"], out)
     assert main(["convert", str(SMALL["discrete_gestures"]), str(out), "--overwrite"]) == 0
     assert not (out / "modeling_meta_neuromotor_wrist.py").exists()
-    with pytest.raises(ValueError, match="would replace the source"):
+    with pytest.raises(ValueError, match="would be lost"):
         convert(shutil.copy(SMALL["wrist"], out), out, overwrite=True)
 
 

@@ -28,13 +28,16 @@ from neuromotor.hub.loading import load_model, load_pipeline, new_tokenizer
 from neuromotor.hub.repository import Provenance, write_architecture, write_repository
 from support import zoo
 
-SERVED = [*zoo.TINY, "rms", "subjects", "classifier"]
+SERVED = [*zoo.TINY, "rms", "covariance", "subjects", "classifier"]
 WEIGHTLESS = [name for name, entry in ENTRIES.items() if entry.source is None]
 
 
 def parts(name):
     if name == "rms":
         return zoo.tiny_model("meta_neuromotor_wrist", features="rms"), neuromotor.RmsFeatureExtractor(), None
+    if name == "covariance":
+        extractor = neuromotor.CovarianceFeatureExtractor(center=np.full((6, 16, 16), 0.1))
+        return zoo.tiny_model("multi_scale_tds", features="covariance"), extractor, None
     if name == "contrastive":
         model = zoo.tiny_model("brain_module", "ForContrastiveLearning")
         return model, zoo.tiny_extractor("brain_module"), None
@@ -113,7 +116,7 @@ def test_transformers_alone_gives_the_packages_outputs(name, repositories, bare)
     np.testing.assert_allclose(seen["hidden"], output.last_hidden_state, atol=1e-3)
 
 
-@pytest.mark.parametrize("name", [*zoo.TINY, "rms"])
+@pytest.mark.parametrize("name", [*zoo.TINY, "rms", "covariance"])
 def test_transformers_alone_decodes_fine_tunes_and_saves_again(name, repositories, bare):
     out, seen, signal = bare[0] / name, bare[1][name], np.load(repositories / name / "signal.npy")
     assert_same(seen["result"], load_pipeline(repositories / name)(signal))

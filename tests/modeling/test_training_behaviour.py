@@ -30,6 +30,7 @@ QUIET = {
     [
         *(("meta_neuromotor_hand", {"mask_dims": axis, "mask_max_lengths": [4]}) for axis in "TFC"),
         *(("meta_neuromotor_hand", {name: 1}) for name in ("max_rotation", "gain_jitter", "channel_jitter")),
+        *(("meta_neuromotor_hand", option) for option in ({"scale_jitter": 1}, {"feature_noise": 1}, {"mirror": True})),
         ("meta_neuromotor_hand", {"dropout": 0.1}),
         *(("emg2qwerty", {name: 1}) for name in ("spec_augment", "max_rotation", "max_wrist_shift")),
         ("meta_neuromotor_gestures", {"max_rotation": 2}),

@@ -54,6 +54,11 @@ def test_killed_run_resumes_to_the_same_weights(tmp_path, capsys):
     assert "--resume" in capsys.readouterr().err
     assert main([*interrupted, "--resume", "--seed", "1"]) == 1
     assert "differs in its seed" in capsys.readouterr().err
+    run = json.loads((tmp_path / "resumed.training/run.json").read_text())
+    del run["recipe"]["mixup"], run["configuration"]["mirror"]  # as a release without these wrote it
+    (tmp_path / "resumed.training/run.json").write_text(json.dumps(run))
+    assert main([*interrupted, "--resume", "--set", "gain_jitter=0.3"]) == 1
+    assert "differs in its configuration" in capsys.readouterr().err
     assert main([*interrupted, "--resume"]) == 0
     assert "Resuming from step 8" in capsys.readouterr().err
     np.testing.assert_equal(*(load_file(tmp_path / name / "model.safetensors") for name in ("resumed", "straight")))

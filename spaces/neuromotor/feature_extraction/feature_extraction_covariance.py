@@ -1,0 +1,1 @@
+../../../neuromotor/feature_extraction/feature_extraction_covariance.py

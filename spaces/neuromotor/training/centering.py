@@ -1,0 +1,1 @@
+../../../neuromotor/training/centering.py
