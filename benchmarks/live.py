@@ -7,6 +7,7 @@ Chunks are pushed as fast as they are decoded. They come with a unit, so the fil
 
 import argparse
 import time
+from typing import Any
 
 import numpy as np
 import psutil
@@ -14,6 +15,7 @@ import torch
 from released import EMG_MODELS, RATE_HZ, noise, released_pipeline
 
 CHUNK_S = 0.02
+TURN_CHUNKS = 8  # the most that one output takes
 MEAN_TARGET, TAIL_TARGET = 0.25, 1.0
 
 
@@ -23,20 +25,28 @@ def measure(name: str, minutes: float) -> str:
         -1, round(CHUNK_S * RATE_HZ), pipe.model.config.num_channels
     )
     stream, process = pipe.stream(unit="uV"), psutil.Process()
+
+    def share(own: Any, index: int) -> float:
+        began = time.perf_counter()
+        own.push(chunks[index % len(chunks)])
+        return (time.perf_counter() - began) / CHUNK_S
+
     shares, resident = np.ones(round(60 * minutes / CHUNK_S)), 0
     for index in range(len(shares)):
-        began = time.perf_counter()
-        stream.push(chunks[index % len(chunks)])
-        shares[index] = (time.perf_counter() - began) / CHUNK_S
+        shares[index] = share(stream, index)
         if index == len(shares) // 10:
             resident = process.memory_info().rss
-    mean, tail = shares.mean(), np.percentile(shares, 99)
-    first, *_, last = np.array_split(shares, 10)
-    verdict = "met" if mean < MEAN_TARGET and tail < TAIL_TARGET else "MISSED"
     growth = (process.memory_info().rss - resident) / 1e6
+    # The machine's speed drifts over an hour, so the old stream takes turns with a new one, each going first in turn.
+    pair, costs = [stream, pipe.stream(unit="uV")], [0.0, 0.0]
+    for index in range(len(chunks)):
+        for side in (0, 1) if index // TURN_CHUNKS % 2 else (1, 0):
+            costs[side] += share(pair[side], index)
+    mean, tail = shares.mean(), np.percentile(shares, 99)
+    verdict = "met" if mean < MEAN_TARGET and tail < TAIL_TARGET else "MISSED"
     return (
         f"{name}: mean {mean:.3f}, 99th percentile {tail:.3f} ({verdict}); "
-        f"last tenth over first {last.mean() / first.mean():.2f}, memory {growth:+.1f} MB"
+        f"at the end {costs[0] / costs[1]:.2f} times a new stream's cost, memory {growth:+.1f} MB"
     )
 
 

@@ -6,9 +6,11 @@ The two sides take turns, and each figure is the median of the rounds after a fi
 """
 
 import argparse
+import cProfile
 import statistics
 import time
 from collections.abc import Callable
+from pathlib import Path
 from unittest.mock import patch
 
 import torch
@@ -106,12 +108,20 @@ def _seconds(work: Callable[[], object]) -> float:
 
 
 def _print_profile(work: Callable[[], object]) -> None:
-    with torch.profiler.profile() as profile:
+    """On one thread, since the profiler sees no other."""
+    threads = torch.get_num_threads()
+    torch.set_num_threads(1)
+    with cProfile.Profile() as profile:
         total = _seconds(work)
-    rows = sorted(profile.key_averages(), key=lambda row: -row.self_cpu_time_total)
-    shares = [f"{row.key.split('::')[-1]} {row.self_cpu_time_total / 1e4 / total:.0f} %" for row in rows[:7]]
-    inside = sum(row.self_cpu_time_total for row in rows) / 1e4 / total
-    print(f"    {', '.join(shares)}, outside torch {100 - inside:.0f} %")
+    torch.set_num_threads(threads)
+    rows = sorted(profile.getstats(), key=lambda row: -row.inlinetime)[:7]
+    names = [
+        row.code if isinstance(row.code, str) else f"{Path(row.code.co_filename).stem}.{row.code.co_name}"
+        for row in rows
+    ]
+    print(
+        "   ", ", ".join(f"{name} {100 * row.inlinetime / total:.0f} %" for name, row in zip(names, rows, strict=True))
+    )
 
 
 def main() -> None:

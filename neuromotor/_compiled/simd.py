@@ -2,8 +2,6 @@
 
 Loops that LLVM vectorises by itself keep their sums in memory and check their arrays for overlap, which for the
 short loops of small matrices costs several times the arithmetic.
-
-numba's cache notices a change to a kernel's own file only. After changing this one, delete `__pycache__`.
 """
 
 import operator

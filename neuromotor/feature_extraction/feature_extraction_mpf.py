@@ -13,7 +13,6 @@ from .feature_extraction_biosignal import BiosignalFeatureExtractor
 from .mpf_math import MpfPlan, mpf_frames
 
 RELEASED_BANDS = ((0, 50), (30, 100), (100, 225), (225, 375), (375, 700), (700, 1000))  # Hz
-_KERNEL_FRAMES = 3  # the compiled kernel works on 16 frames at once, which fewer than this do not repay
 
 
 def _in_band(band: Sequence[float], sampling_rate: float, n_fft: int) -> np.ndarray:
@@ -113,7 +112,7 @@ class MpfFeatureExtractor(BiosignalFeatureExtractor):
         plan, count = self._plan(), self._frame_count(len(signal))
         if device.type != "cuda":  # other accelerators lack float64
             device = torch.device("cpu")
-            if count >= _KERNEL_FRAMES and (kernel := compiled("mpf")) and kernel.supports(plan):
+            if (kernel := compiled("mpf")) and kernel.supports(plan):
                 return kernel.mpf_frames(signal, plan, count)
         with torch.autocast(device.type, enabled=False):
             return mpf_frames(torch.from_numpy(signal).to(device), plan, count).numpy()

@@ -81,6 +81,10 @@ class FeatureStream:
         samples = self.extractor.output_samples(config, outputs) - self.context[0]
         return samples / self.extractor.sampling_rate + self._skipped[0] / self.sampling_rate
 
+    def warm_up(self) -> None:
+        """Load or compile the extractor's kernels now, so that no live chunk waits for that."""
+        self.extractor._frames(np.zeros((self.extractor.frame_length, self.extractor.num_channels)), self._device)
+
     def no_frames(self) -> np.ndarray:
         return np.zeros((0, *self.extractor.feature_shape), dtype=np.float32)
 

@@ -128,6 +128,7 @@ class Stream:
     def __init__(self, features: FeatureStream) -> None:
         self._features = features
         self._closed = False
+        features.warm_up()
 
     def _frames_wanted(self) -> int:
         """Fewer frames than this would show nothing, so computing them waits."""

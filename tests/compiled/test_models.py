@@ -15,8 +15,9 @@ from neuromotor.hub.catalogue import ARCHITECTURES
 from neuromotor.hub.loading import new_extractor
 from support import REFERENCE, formula, zoo
 
+COMPILED = [encoder.config_class.model_type for encoder in models.BUILDERS]
 VARIANTS = [
-    *((name, {}) for name in zoo.CAUSAL),
+    *((name, {}) for name in COMPILED),
     ("meta_neuromotor_hand", {"attention_window": 1, "conv_kernel_size": 1, "conv_stride": 1, "hidden_act": "relu"}),
     ("meta_neuromotor_hand", {"hidden_size": 70, "time_reduction_stride": 3, "invariance_hidden_dims": [9, 7]}),
     ("meta_neuromotor_hand", {"conv_stride": 3, "invariance_act": "silu", "hidden_act": "leaky_relu"}),
@@ -73,7 +74,7 @@ def test_released_size_matches_the_original(folder):
     np.testing.assert_allclose(model._finish(logits, None), expected, atol=tolerance, rtol=0)
 
 
-@pytest.mark.parametrize("model_type", zoo.CAUSAL)
+@pytest.mark.parametrize("model_type", COMPILED)
 def test_threads_change_nothing(model_type, monkeypatch):
     model = zoo.tiny_model(model_type)
     frames = features_for(model, 3000)
@@ -82,7 +83,7 @@ def test_threads_change_nothing(model_type, monkeypatch):
     np.testing.assert_array_equal(compiled(model, [frames]), alone)
 
 
-@pytest.mark.parametrize("model_type", zoo.CAUSAL)
+@pytest.mark.parametrize("model_type", COMPILED)
 def test_saturated_layers_agree_and_a_nan_weight_shows(model_type):
     model = zoo.tiny_model(model_type)
     frames = 300 * features_for(model, 200)
