@@ -13,7 +13,8 @@ from ..modeling.modeling_meta_neuromotor_hand import MetaNeuromotorHandEncoder
 from ..modeling.modeling_meta_neuromotor_wrist import MetaNeuromotorWristEncoder
 from ..modeling.modeling_multi_scale_tds import MultiScaleTdsEncoder
 from .conformer import ConformerBlock, FrameJoiner
-from .layers import Activation, Linear, Lstm, Norm, Step, copied, no_signal, take_windows, tiled
+from .layers import Activation, Linear, Norm, Step, copied, no_signal, take_windows, tiled
+from .recurrent import LstmStack
 from .ring import RingMlp, electrode_mlp
 from .tds import TdsBlock, TimeScale
 
@@ -67,13 +68,15 @@ def _gestures(encoder: Any) -> Encoder:
     config, (convolution, *lstms) = encoder.config, encoder.layers
     return Encoder(
         lambda x: config.compression_range * (x / (config.compression_midpoint + np.abs(x))),
-        [_SignalConvolution(convolution), *map(Lstm, lstms)],
+        [_SignalConvolution(convolution), LstmStack(lstms)],
         Norm(encoder.norm),
     )
 
 
 def _wrist(encoder: Any) -> Encoder:
-    return Encoder(_mpf_embedding(encoder), [*map(Lstm, encoder.layers)], Activation(nn.LeakyReLU()))
+    return Encoder(
+        _mpf_embedding(encoder), [LstmStack(encoder.layers)] if encoder.layers else [], Activation(nn.LeakyReLU())
+    )
 
 
 def _multi_scale(encoder: Any) -> Encoder:

@@ -11,9 +11,8 @@ import numpy as np
 from torch import Tensor, nn
 from transformers.activations import ACT2FN
 
-from ..modeling.modeling_layers import LstmLayer
 from . import kernels
-from .products import PANEL, packed, product, whole_panels
+from .products import PANEL, packed, product
 from .runtime import share_tiles
 
 TILE = 128  # frames that go through a layer together, and stay in cache meanwhile
@@ -104,20 +103,3 @@ class Norm:
         out = np.empty_like(x)
         kernels.layer_norm(x, *self._settings, out)
         return out
-
-
-class Lstm:
-    def __init__(self, layer: LstmLayer) -> None:
-        input_weight, hidden_weight, input_bias, hidden_bias = layer.lstm.parameters()
-        self._width, gates = layer.lstm.hidden_size, len(input_bias)
-        spare = whole_panels(gates) - gates
-        pad = nn.functional.pad
-        drive = Linear(pad(input_weight, (0, 0, 0, spare)), pad(input_bias + hidden_bias, (0, spare)))
-        self._drive = tiled(drive, drive.width)
-        self._panels = packed(hidden_weight.detach().numpy().T)
-        self.start = no_signal(2, self._width)
-
-    def __call__(self, x: np.ndarray, state: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        state, out = state.copy(), frames_of(len(x), self._width)
-        kernels.lstm(self._drive(x), self._panels, state[0], state[1], out)
-        return out, state
