@@ -10,7 +10,7 @@ _SMALLEST = 1 << 16  # weights in a layer; below this, quantizing its input cost
 
 
 def with_int8_weights(model: Any) -> Any:
-    """A copy of `model` whose large linear and LSTM layers have int8 weights."""
+    """A copy of `model` whose large linear and LSTM layers have int8 weights; `model` itself if it has none."""
     if model.device.type != "cpu" or model.dtype != torch.float32:
         raise ValueError('`int8` needs a float32 model on the CPU. Pass device="cpu".')
     large = {
@@ -18,6 +18,8 @@ def with_int8_weights(model: Any) -> Any:
         for name, module in model.named_modules()
         if isinstance(module, (nn.Linear, nn.LSTM)) and sum(p.numel() for p in module.parameters()) >= _SMALLEST
     }
+    if not large:
+        return model
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # torch.ao announces its move to a package that a Hub repository cannot need
         model = torch.ao.quantization.quantize_dynamic(model, large, dtype=torch.qint8)

@@ -151,6 +151,10 @@ def test_other_activations_and_precisions_are_left_to_torch():
     assert models.runs(zoo.tiny_model("meta_neuromotor_hand").double(), 1, live=True) is None
 
 
+def test_int8_with_nothing_to_quantize_stays_compiled():
+    assert models.runs(zoo.tiny_pipeline("meta_neuromotor_hand", int8=True).model, 1, live=True)
+
+
 def test_model_made_in_inference_mode_is_compiled():
     with torch.inference_mode():
         model = zoo.tiny_model("meta_neuromotor_wrist")
