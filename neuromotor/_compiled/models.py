@@ -9,9 +9,9 @@ import torch
 import xxhash
 from torch.nn.modules import module as torch_module
 
+from ..modeling.modeling_layers import LstmLayer
 from .encoders import BUILDERS
 from .layers import ACTIVATIONS, Linear
-from .recurrent import LstmStack
 
 # Beyond this many threads oneDNN's LSTM, which shares each step among them, is left to do whole signals.
 _LSTM_THREADS = 2
@@ -119,9 +119,8 @@ class Run:
 
 def runs(model: Any, count: int, live: bool) -> list[Run] | None:
     """A run for each of `count` signals, or `None` where torch is needed, or quicker."""
-    if (copy := _current_copy(model)) is None:
+    wide = not live and (count > _LSTM_BATCH or torch.get_num_threads() > _LSTM_THREADS)
+    if wide and any(isinstance(module, LstmLayer) for module in model.modules()):
         return None
-    recurrent = any(isinstance(layer, LstmStack) for layer in copy.encoder.layers)
-    if recurrent and not live and (count > _LSTM_BATCH or torch.get_num_threads() > _LSTM_THREADS):
-        return None
-    return [Run(model, copy) for _ in range(count)]
+    copy = _current_copy(model)
+    return None if copy is None else [Run(model, copy) for _ in range(count)]

@@ -136,20 +136,23 @@ def prepare_examples(
     A row's features are computed when it is first used and kept in the cache folder, keyed by the extractor's
     settings. Labels outside the vocabulary, and rows that the model cannot learn from, are counted in a warning.
     """
-    if not hasattr(dataset, "select") or not len(dataset):
+    return prepare_splits([dataset], model, extractor, tokenizer, cache)[0]
+
+
+def prepare_splits(splits: list[Any], model: Any, extractor: Any, tokenizer: Any, cache: bool) -> list[Examples]:
+    """`prepare_examples` for splits that share their users' centers."""
+    if not all(hasattr(split, "select") and len(split) for split in splits):
         raise ValueError('Give one split with rows, not streaming: load_dataset(..., split="train").')
-    return checked(Examples(dataset, model, extractor, tokenizer, cache, user_extractors(extractor, dataset)))
-
-
-def checked(examples: Examples) -> Examples:
-    """Say what cannot be learned from."""
-    rows = len(examples) + sum(examples.left_out.values())
-    faults = "; ".join(f"{count} of {rows} rows {reason}" for reason, count in examples.left_out.items())
-    if not len(examples):
-        raise ValueError(
-            f"No row can be used: {faults}. Check the labels, the windows' length and the model's strides."
-        )
-    warn_of_unknown(examples.unknown, "They are not learned.")
-    if faults:
-        warnings.warn(f"{faults}. They are left out.", stacklevel=3)
-    return examples
+    of_users, prepared = user_extractors(extractor, *splits), []
+    for split in splits:
+        examples = Examples(split, model, extractor, tokenizer, cache, of_users)
+        faults = "; ".join(f"{count} of {len(split)} rows {reason}" for reason, count in examples.left_out.items())
+        if not len(examples):
+            raise ValueError(
+                f"No row can be used: {faults}. Check the labels, the windows' length and the model's strides."
+            )
+        warn_of_unknown(examples.unknown, "They are not learned.")
+        if faults:
+            warnings.warn(f"{faults}. They are left out.", stacklevel=3)
+        prepared.append(examples)
+    return prepared

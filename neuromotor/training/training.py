@@ -12,8 +12,7 @@ from ..hub.catalogue import ARCHITECTURES, ENTRIES, Recipe
 from ..hub.loading import Parts, load_parts
 from ..hub.repository import derive_provenance, write_repository
 from . import processes
-from .centering import user_extractors
-from .examples import Examples, checked
+from .examples import Examples, prepare_splits
 from .fitting import fit_to_data
 from .running import run_trainer
 from .scoring import error
@@ -62,9 +61,10 @@ def say_recipe(recipe: Recipe) -> None:
 
 
 def training_examples(parts: Parts, training: Any, validation: Any, cache: bool) -> tuple[Examples, Examples | None]:
-    own = user_extractors(parts.extractor, training, *([] if validation is None else [validation]))
-    examples = checked(Examples(training, *parts, cache, own))
-    return examples, None if validation is None else checked(Examples(validation, *parts, cache, own))
+    if validation is None:
+        return prepare_splits([training], *parts, cache)[0], None
+    examples, held_out = prepare_splits([training, validation], *parts, cache)
+    return examples, held_out
 
 
 def train(
