@@ -1,6 +1,7 @@
 """What fitting a model needs to know of its training rows."""
 
 from collections import Counter
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -13,8 +14,10 @@ _SAMPLED_ROWS = 64  # read to measure the signal's level
 _SAMPLED_LENGTH = 1 << 16
 
 
-def sample_rows(dataset: Any) -> list[dict[str, Any]]:
-    return [dataset[int(i)] for i in np.unique(np.linspace(0, len(dataset) - 1, _SAMPLED_ROWS).astype(int))]
+def sample_rows(dataset: Any, among: Sequence[int] = (), count: int = _SAMPLED_ROWS) -> list[dict[str, Any]]:
+    """Evenly spaced rows, of all or of those `among`."""
+    among = among or range(len(dataset))
+    return [dataset[among[i]] for i in np.unique(np.linspace(0, len(among) - 1, count).astype(int))]
 
 
 def sampled_frames(extractor: Any, sample: list[dict[str, Any]]) -> list[np.ndarray]:

@@ -140,7 +140,7 @@ def prepare_examples(
 
 
 def prepare_splits(splits: list[Any], model: Any, extractor: Any, tokenizer: Any, cache: bool) -> list[Examples]:
-    """`prepare_examples` for splits that share their users' centers."""
+    """`prepare_examples` for splits that share their users' centers and channel orders."""
     if not all(hasattr(split, "select") and len(split) for split in splits):
         raise ValueError('Give one split with rows, not streaming: load_dataset(..., split="train").')
     of_users, prepared = user_extractors(extractor, *splits), []

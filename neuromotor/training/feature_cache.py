@@ -10,12 +10,14 @@ import numpy as np
 from .._files import atomic_file, cache_dir
 
 _FORMAT_VERSION = 1
-_NOT_SETTINGS = ("auto_map", "processor_class", "noise_level")  # these change no feature
+_NOT_SETTINGS = ("auto_map", "processor_class", "noise_level", "personal_order", "class_powers")  # change no feature
 
 
 def settings_key(settings: dict[str, Any]) -> str:
     """A name for a feature extractor's `to_dict()`."""
     decisive = {name: value for name, value in settings.items() if name not in _NOT_SETTINGS}
+    if decisive.get("channel_order") is None:  # stored sets may lack the setting, and their keys must still match
+        decisive.pop("channel_order", None)
     text = json.dumps(json.loads(json.dumps(decisive), parse_int=float), sort_keys=True)
     return hashlib.sha256(text.encode()).hexdigest()[:16]
 

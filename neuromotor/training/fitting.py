@@ -10,7 +10,7 @@ import torch
 
 from ..hub.catalogue import EXTRACTOR_OF_FEATURES, GESTURES, TEXT, Architecture
 from ..hub.loading import Parts, new_tokenizer, package_class
-from .centering import centered_on
+from .centering import fitted_to_person, with_class_powers
 from .columns import COLUMN_OF_TASK, TASK_OF_COLUMN
 from .data_summary import DataSummary
 from .fitting_labels import covers, label_settings, own_tokenizer, subject_settings
@@ -159,8 +159,8 @@ def fit_to_data(
         raise ValueError(
             f"A value of {', '.join(settings)} is of the wrong kind ({error}). --set takes JSON."
         ) from error
-    if base and "center" not in settings:
-        parts = parts._replace(extractor=centered_on(parts.extractor, dataset))
+    extractor = with_class_powers(parts.extractor, dataset, data.names)
+    parts = parts._replace(extractor=fitted_to_person(extractor, dataset, keep=settings) if base else extractor)
     _say(parts, data, small)
     return parts
 

@@ -18,7 +18,7 @@ from ..hub.catalogue import ARCHITECTURES, CLASSIFICATION, Recipe
 from ..hub.loading import Parts, load_parts
 from ..hub.repository import derive_provenance, read_provenance, write_repository
 from . import processes
-from .centering import centered_on
+from .centering import fitted_to_person
 from .columns import check_labels_fit, facts
 from .evaluation import evaluate
 from .report import as_json
@@ -152,7 +152,7 @@ def personalize(
         0 if validation is None else len(validation),
         len(test),
     )
-    generic, parts = parts, parts._replace(extractor=centered_on(parts.extractor, training))
+    generic, parts = parts, parts._replace(extractor=fitted_to_person(parts.extractor, training))
     examples = training_examples(parts, training, validation, cache)
     chosen = _recipe(parts, read_provenance(model).source is not None, participants, lora_rank is not None, recipe)
     name, before = _error_on(generic, test)

@@ -41,6 +41,16 @@ def test_the_sign_that_mpf_loses_is_kept():
     assert frames(signal)[..., 0, 1].mean() > 0.2
 
 
+@given(order=st.permutations(range(3)))
+def test_a_channel_order_does_what_rewiring_the_band_would(order):
+    signal, center = zoo.noise(400, 3) * [1, 2, 4], np.random.default_rng(0).normal(size=(2, 3, 3))
+    center += center.mT
+    rewired = frames(signal[:, order], center=center[:, order][:, :, order], off_diagonal_gain=2)
+    np.testing.assert_allclose(
+        frames(signal, center=center, channel_order=order, off_diagonal_gain=2), rewired, atol=1e-4
+    )
+
+
 def test_dead_channel_and_silence_give_finite_frames():
     with pytest.warns(UserWarning, match="Flat"):
         assert np.isfinite(frames(zoo.noise(400, 3) * [1, 0, 1], center=np.ones((2, 3, 3)))).all()
@@ -48,7 +58,8 @@ def test_dead_channel_and_silence_give_finite_frames():
 
 
 def test_settings_survive_saving(tmp_path):
-    extractor = CovarianceFeatureExtractor(**SETTINGS, center=np.ones((2, 3, 3)), personal_center=True)
+    order = {"personal_order": True, "channel_order": np.array([2, 0, 1]), "class_powers": {"a": np.ones(3, "f4")}}
+    extractor = CovarianceFeatureExtractor(**SETTINGS, center=np.ones((2, 3, 3)), personal_center=True, **order)
     extractor.save_pretrained(tmp_path)
     assert AutoFeatureExtractor.from_pretrained(tmp_path).to_dict() == extractor.to_dict()
 

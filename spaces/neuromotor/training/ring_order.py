@@ -1,0 +1,1 @@
+../../../neuromotor/training/ring_order.py
