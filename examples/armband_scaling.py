@@ -14,6 +14,7 @@ from real_data import cycles_3dc, evaluate, holds_3dc, mean_and_range, parser_fo
 from neuromotor import analysis
 
 FOLDS, SIZES = 3, (1, 2, 4, 8)
+ANY_ARM = {"personal_center": False, "personal_order": False, "max_rotation": 1, "mirror": True}
 
 
 def main() -> None:
@@ -31,7 +32,7 @@ def main() -> None:
                 folder, (hold for person in new for hold in holds_3dc(person, cycles_3dc(args.tune)[1][:1], "test"))
             )
             for column, size in enumerate(SIZES):
-                model = train_generic(others[:size], folder / str(size), personal_center=False)
+                model = train_generic(others[:size], folder / str(size), **ANY_ARM)
                 errors[fold, column] = 1 - evaluate(model, folder, window=WINDOW_S)["mean_user"]
     for size, own in zip(SIZES, errors.T, strict=True):
         print(f"{size} people: error {mean_and_range(own)}")
