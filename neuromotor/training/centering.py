@@ -9,7 +9,7 @@ import numpy as np
 
 from .columns import facts, label_column
 from .data_summary import sample_rows, sampled_frames
-from .ring_order import best_order, common_pattern
+from .ring_order import best_order, common_pattern, commonest
 
 logger = logging.getLogger(__name__)
 _ROWS_A_CLASS = 8
@@ -47,19 +47,22 @@ def _class_powers(extractor: Any, dataset: Any) -> dict[str, np.ndarray]:
     }
 
 
+def _users_powers(extractor: Any, dataset: Any) -> list[dict[str, np.ndarray]]:
+    return [_class_powers(extractor, dataset.select(own)) for own in _grouped(dataset, "user").values()]
+
+
 def with_class_powers(extractor: Any, dataset: Any, names: list[str]) -> Any:
     """`extractor` with a pattern that users' rings can be turned to, if it needs one for the classes in `names`."""
     if not getattr(extractor, "personal_order", False) or len(set(extractor.class_powers or ()) & set(names)) > 1:
         return extractor
-    people = [_class_powers(extractor, dataset.select(own)) for own in _grouped(dataset, "user").values()]
     usual = extractor.channel_order or range(extractor.num_channels)
-    return _changed(extractor, class_powers=common_pattern(people, usual))
+    return _changed(extractor, class_powers=common_pattern(_users_powers(extractor, dataset), usual))
 
 
 def _personal_order(extractor: Any, dataset: Any, whose: str) -> list[int] | None:
     if not extractor.class_powers:
         raise ValueError("`personal_order` needs the `class_powers` that `neuromotor train` fits.")
-    order = best_order(_class_powers(extractor, dataset), extractor.class_powers)
+    order = commonest([best_order(own, extractor.class_powers) for own in _users_powers(extractor, dataset)])
     if order is None:
         warnings.warn(f"{whose} rows have under two of the model's classes, so their ring is not turned.", stacklevel=2)
         return extractor.channel_order

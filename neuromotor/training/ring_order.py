@@ -3,7 +3,6 @@
 A person is described by their class powers: for each class, its log power on each channel.
 """
 
-from collections import Counter
 from collections.abc import Mapping, Sequence
 
 import numpy as np
@@ -34,6 +33,10 @@ def best_order(own: Powers, pattern: Powers) -> list[int] | None:
     return orders[np.einsum("coe,ce->o", contrasts[:, orders], _contrasts(pattern, names)).argmax()].tolist()
 
 
+def commonest(orders: Sequence[list[int] | None]) -> list[int] | None:
+    return max(filter(None, orders), key=orders.count, default=None)
+
+
 def _mean_powers(people: Sequence[Powers], orders: Sequence[list[int] | None]) -> dict[str, np.ndarray]:
     turned: dict[str, list[np.ndarray]] = {}
     for own, order in zip(people, orders, strict=True):
@@ -45,7 +48,8 @@ def _mean_powers(people: Sequence[Powers], orders: Sequence[list[int] | None]) -
 
 def common_pattern(people: Sequence[Powers], usual_order: Sequence[int]) -> dict[str, list[float]]:
     """The mean of people's powers once they are turned to match. Most of them match it in `usual_order`."""
-    pattern, orders = max(people, key=len), None
+    pattern = max(people, key=len)
+    orders: list[list[int] | None] = []
     if len(pattern) < 2:
         raise ValueError("`personal_order` compares a user's classes, and no user has two.")
     for _ in range(_MOST_ROUNDS):
@@ -53,6 +57,5 @@ def common_pattern(people: Sequence[Powers], usual_order: Sequence[int]) -> dict
         if orders == earlier:
             break
         pattern = _mean_powers(people, orders)
-    [(commonest, _)] = Counter(tuple(order) for order in orders or () if order).most_common(1)
-    back = np.argsort(commonest)[list(usual_order)]
+    back = np.argsort(np.array(commonest(orders)))[list(usual_order)]
     return {name: np.asarray(powers)[back].round(3).tolist() for name, powers in pattern.items()}

@@ -94,6 +94,7 @@ def test_training_on_turns_the_ring_unless_told_and_keeps_it_for_new_classes(dat
         return order_of(tmp_path / name)
 
     assert train("fitted", generic, data) == [3, 0, 1, 2]
+    assert train("most", generic, data, "--users", "ann,bo,cy") == [0, 1, 2, 3]
     assert train("told", generic, data, "--set=channel_order=[0,2,1,3]") == [0, 2, 1, 3]
     metadata = shutil.copytree(data, tmp_path / "data") / "metadata.csv"
     metadata.write_text(metadata.read_text().replace(",a,", ",x,").replace(",b,", ",y,"))
